@@ -1,0 +1,45 @@
+"""Simulate several threshold contagions on a network, and choose whom to vaccinate.
+
+Names load on first use, so that importing the package, and `gpu-twoc --help`, cost nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from gpu_twoc.blocking import block as block
+    from gpu_twoc.blocking.plan import Plan as Plan
+    from gpu_twoc.convert import as_graph as as_graph
+    from gpu_twoc.graph import Graph as Graph
+    from gpu_twoc.model import Interacting as Interacting
+    from gpu_twoc.model import fractional_threshold as fractional_threshold
+    from gpu_twoc.seeding import sample_seeds as sample_seeds
+    from gpu_twoc.simulation import Outcome as Outcome
+    from gpu_twoc.simulation import simulate as simulate
+
+_HOMES = {
+    "Graph": "graph",
+    "Interacting": "model",
+    "Outcome": "simulation",
+    "Plan": "blocking.plan",
+    "as_graph": "convert",
+    "block": "blocking",
+    "fractional_threshold": "model",
+    "sample_seeds": "seeding",
+    "simulate": "simulation",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

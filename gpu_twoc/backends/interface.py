@@ -1,0 +1,62 @@
+"""What a back end does. All of them give the same results, to the bit.
+
+A lane is one contagion of one run. A level is the nodes that a lane newly infects in one step.
+Results are on the device of the batch.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Protocol
+
+from torch import Tensor
+
+from gpu_twoc.model import Batch
+
+
+class Spread(NamedTuple):
+    """Where a batch ends."""
+
+    final: Tensor  # uint8 [runs, nodes]
+    seeded: Tensor  # int64 [runs, contagions]
+    infected: Tensor  # int64 [runs, contagions], seeds included
+
+
+class Levels(Protocol):
+    """When each node of a batch is infected, in whatever form suits the back end."""
+
+    def times(self) -> Tensor:
+        """`int32 [runs, nodes, contagions]`, -1 for never."""
+
+    def curve(self) -> Tensor:
+        """Level sizes, `int64 [runs, steps + 1, contagions]`, to the last step that infects."""
+
+    def infected(self) -> Tensor:
+        """`int64 [runs, contagions]`, seeds included."""
+
+    def cover(self, contagion: int, budgets: Tensor, before_peak: bool, blocked: Tensor) -> Tensor:
+        """Run MCICH-SMC for one contagion in every run; `blocking/mcich.py` has the rules.
+
+        Args:
+            contagion: Counted from 0.
+            budgets: `int64 [runs]`, from 0 to the number of nodes.
+            before_peak: Whether to try only the levels before the largest.
+            blocked: `uint8 [runs, nodes]`, in which the contagion's bit is set for the picks.
+
+        Returns:
+            The number of picks, `int64 [runs]`.
+        """
+
+
+class Backend(Protocol):
+    """A way to advance all lanes of a batch together. It can be pickled."""
+
+    name: str
+
+    def capacity(self, batch: Batch) -> int:
+        """How many of these runs, 1 or more, to take at once."""
+
+    def spread(self, batch: Batch) -> Spread:
+        """Simulate, keeping only the end."""
+
+    def levels(self, batch: Batch) -> Levels:
+        """Simulate, keeping the time of each infection."""

@@ -1,0 +1,66 @@
+"""Choosing whom to vaccinate."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from gpu_twoc import checks
+from gpu_twoc.backends import select_backend
+from gpu_twoc.blocking.methods import check_budget, check_options, plans
+from gpu_twoc.blocking.plan import Plan
+from gpu_twoc.blocking.problem import Problem
+from gpu_twoc.model import make_batch
+
+
+def block(
+    graph: Any,
+    states: Any,
+    threshold: Any,
+    budget: int | float,
+    *,
+    method: str = "search",
+    max_steps: int | None = None,
+    contagions: int = 2,
+    backend: str = "auto",
+    rng: checks.Rng | None = None,
+    before_peak: bool | None = None,
+    split: Sequence[float] | None = None,
+    time_limit: float | str | None = None,
+    solver: str | None = None,
+    effort: float | None = None,
+    shared: bool | None = None,
+) -> Plan:
+    """Choose vaccinations that keep new infections low, for each run.
+
+    `graph`, `states`, `threshold`, `max_steps`, `contagions` and `backend` are as in `simulate`.
+    An option that the method does not use is an error.
+
+    Args:
+        budget: An integer is the number of vaccinations in a run, over all contagions. A float
+            from 0 to 1 is that share of the nodes, rounded down.
+        method: `"search"`, `"mcich"`, `"mcich-ilp"`, `"ilp"`, `"degree"` or `"random"`.
+        rng: An integer or a NumPy generator.
+        before_peak: Block before the largest level (`mcich`, `mcich-ilp`).
+        split: Each contagion's share of the budget, in place of shares by outbreak size (`mcich`,
+            `mcich-ilp`, `degree`, `random`).
+        time_limit: Seconds for each run, or `"low"`, `"moderate"` or `"high"` (`ilp`, `mcich-ilp`).
+        solver: A MILP solver that CVXPY has; HiGHS by default (`ilp`, `mcich-ilp`).
+        effort: The work to spend, as a multiple of the default (`search`).
+        shared: Choose one plan for all runs, for the fewest new infections on average (`search`,
+            `ilp`, `degree`, `random`).
+    """
+    batch = make_batch(graph, states, threshold, None, max_steps, contagions)
+    vaccinations = check_budget(budget, batch.nodes)
+    given = {
+        "before_peak": before_peak,
+        "split": split,
+        "time_limit": time_limit,
+        "solver": solver,
+        "effort": effort,
+        "shared": shared,
+    }
+    options = check_options(method, given, batch.contagions, rng)
+    problem = Problem(batch, select_backend(backend, batch.device))
+    (plan,) = plans(problem, method, [vaccinations], options)
+    return plan

@@ -1,0 +1,18 @@
+"""The high-degree baseline: vaccinate the nodes that count for the most others."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gpu_twoc.blocking.problem import Choice, Options, Problem
+from gpu_twoc.blocking.ranked import first_in_order
+from gpu_twoc.graph import targets
+
+
+def choose(problem: Problem, budgets: Sequence[int], options: Options) -> Iterator[Choice]:
+    """One choice for each budget."""
+    order = np.argsort(-targets(problem.batch.graph).degrees(), kind="stable")
+    for budget in budgets:
+        yield first_in_order(problem, budget, options, lambda _run, _contagion, n: order[:n])

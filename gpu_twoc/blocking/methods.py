@@ -1,0 +1,107 @@
+"""The blocking methods by name, and the options that each takes.
+
+A method is a module of this package with a function `choose(problem, budgets, options)`, which
+yields one `Choice` for each budget. What it yields for one budget never depends on the others.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from gpu_twoc import checks
+from gpu_twoc.blocking.plan import Plan, evaluate
+from gpu_twoc.blocking.problem import Options, Problem
+
+METHODS = {
+    "search": ("effort", "shared"),
+    "mcich": ("before_peak", "split"),
+    "mcich-ilp": ("before_peak", "split", "time_limit", "solver"),
+    "ilp": ("time_limit", "solver", "shared"),
+    "degree": ("split", "shared"),
+    "random": ("split", "shared"),
+}
+
+_TIME_LIMITS = {"low": 120.0, "moderate": 28_800.0, "high": 521_700.0}
+_MAX_EFFORT = 10_000
+
+
+def plans(
+    problem: Problem, method: str, budgets: Sequence[int], options: Options
+) -> Iterator[Plan]:
+    """The method's plan for each budget, sharing what work they can."""
+    module = import_module(f"gpu_twoc.blocking.{method.replace('-', '_')}")
+    for choice in module.choose(problem, budgets, options):
+        yield evaluate(problem, choice)
+
+
+def check_budget(budget: Any, nodes: int) -> int:
+    """The number of vaccinations that a `budget` argument stands for."""
+    budget = checks.scalar(budget)
+    if checks.is_integer(budget) and budget >= 0:
+        return int(budget)
+    try:
+        return math.floor(checks.fraction("budget", budget, 1) * nodes)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            "budget must be an integer from 0 up (vaccinations) or a float from 0 to 1 (a share "
+            f"of the nodes), got {checks.show(budget)}"
+        ) from None
+
+
+def check_options(method: Any, given: Mapping[str, Any], contagions: int, rng: Any) -> Options:
+    """Check a method's name and options. An option that is None counts as not given."""
+    taken = METHODS[checks.choice("method", method, METHODS)]
+    checkers: dict[str, Callable[[Any], Any]] = {
+        "before_peak": lambda value: checks.flag("before_peak", value),
+        "shared": lambda value: checks.flag("shared", value),
+        "split": lambda value: _split(value, contagions),
+        "time_limit": _time_limit,
+        "solver": _solver,
+        "effort": lambda value: _positive("effort", value, _MAX_EFFORT),
+    }
+    options = {}
+    for name, value in given.items():
+        if value is None:
+            continue
+        if name not in taken:
+            raise ValueError(
+                f"method {method!r} does not use the option {name}; it takes {', '.join(taken)}"
+            )
+        options[name] = checkers[name](value)
+    return Options(int(checks.generator(rng).integers(2**63)), **options)
+
+
+def _positive(name: str, value: Any, most: int | None = None) -> float:
+    if not (number := checks.fraction(name, value, most)):
+        raise ValueError(f"{name} must be above 0, got {value}")
+    return float(number)
+
+
+def _split(split: Any, contagions: int) -> tuple[Fraction, ...]:
+    if np.ndim(split) != 1 or len(split) != contagions:
+        raise ValueError(
+            f"split must have one share for each of the {contagions} contagions, "
+            f"got {checks.show(split)}"
+        )
+    shares = tuple(checks.fraction("each share of split", share) for share in split)
+    if not any(shares):
+        raise ValueError(f"split must have a share above 0, got {checks.show(split)}")
+    return shares
+
+
+def _time_limit(limit: Any) -> float:
+    if isinstance(limit, str):
+        return _TIME_LIMITS[checks.choice("time_limit, if not seconds,", limit, _TIME_LIMITS)]
+    return _positive("time_limit", limit)
+
+
+def _solver(solver: Any) -> str:
+    if not isinstance(solver, str):
+        raise TypeError(f"solver must be a name such as 'HIGHS', got {checks.show(solver)}")
+    return solver.upper()

@@ -1,0 +1,51 @@
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+import torch
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@dataclass(frozen=True)
+class Target:
+    """A back end, and the device that its tensors are on."""
+
+    backend: str
+    device: str
+
+
+@pytest.fixture(
+    params=[
+        pytest.param(Target("cpu", "cpu"), id="cpu"),
+        pytest.param(Target("torch", "cpu"), id="torch"),
+        pytest.param(Target("torch", "cuda"), id="torch-on-gpu", marks=pytest.mark.gpu),
+    ]
+)
+def target(request):
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def networks():
+    """The folder of the paper's seven networks."""
+    folder = os.environ.get("GPU_TWOC_DATA")
+    if not folder or not (Path(folder) / "jazz.txt.gz").is_file():
+        pytest.skip("GPU_TWOC_DATA does not name a folder with the paper's networks")
+    return Path(folder)
+
+
+def pytest_collection_modifyitems(config, items):
+    if not torch.cuda.is_available():
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("gpu")])
+        items[:] = [item for item in items if not item.get_closest_marker("gpu")]
