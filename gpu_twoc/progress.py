@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 _PATIENCE = 2.0  # seconds of work before a bar appears
 _showing = threading.Lock()
@@ -36,24 +39,37 @@ def progress(title: str, total: int | None, unit: str = "run") -> Iterator[Calla
     if not _showing.acquire(blocking=False):
         yield lambda _: None
         return
+    tally = _Tally(title, total, unit)
     try:
-        from tqdm import tqdm
-
-        interval = 0.2 if sys.stderr.isatty() else _PATIENCE  # a log keeps every redraw
-        counting = threading.Lock()
-        with tqdm(
-            desc=title,
-            total=total,
-            unit=unit,
-            unit_scale=unit == "B",
-            delay=_PATIENCE,
-            mininterval=interval,
-        ) as bar:
-
-            def advance(done: int) -> None:
-                with counting:
-                    bar.update(done)
-
-            yield advance
+        yield tally.advance
     finally:
+        tally.close()
         _showing.release()
+
+
+class _Tally:
+    """Counts work, and makes a bar only when one is due: short calls should not pay for it."""
+
+    def __init__(self, title: str, total: int | None, unit: str) -> None:
+        self.style = {"desc": title, "total": total, "unit": unit, "unit_scale": unit == "B"}
+        self.due = time.monotonic() + _PATIENCE
+        self.lock = threading.Lock()
+        self.done = 0
+        self.bar: Any = None
+
+    def advance(self, done: int) -> None:
+        with self.lock:
+            self.done += done
+            if self.bar is not None:
+                self.bar.update(done)
+            elif time.monotonic() >= self.due:
+                from tqdm import tqdm
+
+                interval = 0.2 if sys.stderr.isatty() else _PATIENCE  # a log keeps every redraw
+                self.bar = tqdm(initial=self.done, mininterval=interval, **self.style)
+
+    def close(self) -> None:
+        with self.lock:
+            self.due = math.inf
+            if self.bar is not None:
+                self.bar.close()

@@ -1,0 +1,115 @@
+"""Setting up one block of runs, and driving it to its end."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from gpu_twoc import threads
+from gpu_twoc.backends.cpu import packing, product
+from gpu_twoc.backends.cpu.lanes import BYTES, WIDTH
+from gpu_twoc.backends.cpu.packing import new_rows, runs_per_block
+from gpu_twoc.backends.cpu.product import CHUNK, QUEUED, STEPS, WORK, Block
+from gpu_twoc.backends.ordering import Ordered, ordered
+from gpu_twoc.graph import Array
+from gpu_twoc.model import Batch
+
+_HEAVY = 150_000  # arcs in a step from which it pays to wake other threads
+_SPAN = 8 * packing.TILE  # nodes that a thread packs or unpacks at a time
+_ABSENT = np.empty((0, BYTES), np.uint8)
+
+
+def start(batch: Batch, in_place: bool) -> tuple[Block, Array]:
+    """Pack a batch that fits one block; also its seed counts, `int64 [runs, contagions]`."""
+    graph, stride = ordered(batch.graph), runs_per_block(batch.contagions)
+    tables = [t.numpy() for t in (batch.thresholds, batch.coupled) if t is not None]
+    least = min(table.min() for table in tables)
+    reachable = batch.nodes - int(np.searchsorted(graph.degrees[::-1], least))
+    offsets, planes = _threshold_planes(tables, graph, stride)
+
+    def packed(encoded: Array) -> Array:
+        rows, shared = new_rows(batch.nodes), len(encoded) < batch.runs
+        over_nodes(batch.nodes, partial(packing.pack, encoded, shared, graph.rank, stride, rows))
+        return rows
+
+    infected = packed(batch.states.numpy())
+    seeded = packing.tally(infected)
+    block = Block(
+        source_starts=graph.sources.starts.view(np.uint64),
+        sources=graph.sources.nodes.view(np.uint32),
+        target_starts=graph.targets.starts.view(np.uint64),
+        targets=graph.targets.nodes.view(np.uint32),
+        reachable=reachable,
+        offsets=offsets,
+        thresholds=planes[0],
+        coupled=_ABSENT if batch.coupled is None else planes[1],
+        blocked=_ABSENT if batch.blocked is None else packed(batch.blocked.numpy()),
+        infected=infected,
+        live=np.packbits(seeded > 0, bitorder="little")[None],
+        in_place=in_place,
+        cursor=np.array([0, 0, reachable, True, graph.sources.starts[reachable]], np.int64),
+        queue=np.empty(reachable, np.uint32),
+        is_queued=np.zeros(reachable, np.bool_),
+        found=np.empty(reachable // CHUNK + 1, np.int64),
+        changed=np.empty(reachable, np.uint32),
+        gained=new_rows(reachable, zeroed=False),
+    )
+    return block, by_run(seeded, batch)
+
+
+def finish(block: Block, max_steps: int | None, timed: bool) -> Array:
+    """Step until nothing changes. If `timed`, return the planes of each infection's step + 1."""
+    clock = block.infected[None].copy() if timed else _ABSENT[None][:0]
+    end = 2**62 if max_steps is None else max_steps
+    cursor = block.cursor
+    while cursor[QUEUED] and cursor[STEPS] < end:
+        last_step = end
+        if timed:
+            if cursor[STEPS] + 2 >= 2 ** len(clock):
+                clock = _widened(clock)
+            last_step = min(end, 2 ** len(clock) - 2)
+        workers = min(threads.available(), 1 + 2 * cursor[WORK] // _HEAVY)
+        threads.each(product.visit, [block] * (workers if cursor[WORK] >= _HEAVY else 1))
+        product.advance(block, clock, last_step, _HEAVY)
+    return clock[: int(cursor[STEPS] + 1).bit_length()]
+
+
+def by_run(counts: Array, batch: Batch) -> Array:
+    """A count for each lane, as `[runs, contagions]`."""
+    stride = runs_per_block(batch.contagions)
+    return (
+        counts[: WIDTH // stride * stride].reshape(-1, stride)[: batch.contagions, : batch.runs].T
+    )
+
+
+def over_nodes(nodes: int, work: Callable[[int, int], None]) -> None:
+    """Call `work(first, last)` on spans that make up all nodes."""
+    span = max(_SPAN, -(-nodes // (4 * threads.available() * _SPAN)) * _SPAN)
+    threads.each(lambda first: work(first, min(first + span, nodes)), range(0, nodes, span))
+
+
+def _widened(clock: Array) -> Array:
+    """Room for more steps. Planes that stay untouched take no memory."""
+    bits, nodes, _ = clock.shape
+    wider = new_rows((bits + 4) * nodes).reshape(bits + 4, nodes, BYTES)
+    wider[:bits] = clock
+    return wider
+
+
+def _threshold_planes(
+    tables: list[Array], graph: Ordered, stride: int
+) -> tuple[Array, list[Array]]:
+    """Where each row's planes begin, and the planes of each table."""
+    largest = max(int(table.max()) for table in tables) - 1
+    if tables[0].shape[1] == 1:
+        rank, tops = np.zeros(1, np.int32), np.array([largest])
+    else:  # a counter that starts at the row's degree cannot run out, so none needs more bits
+        rank, tops = graph.rank, np.minimum(graph.degrees, largest)
+    offsets = np.zeros(len(tops) + 1, np.int64)
+    np.cumsum(np.maximum(np.frexp(tops)[1], 2), out=offsets[1:])
+    planes = [new_rows(offsets[-1]) for _ in tables]
+    for table, into in zip(tables, planes, strict=True):
+        over_nodes(len(rank), partial(packing.pack_thresholds, table, rank, stride, offsets, into))
+    return offsets, planes

@@ -1,0 +1,58 @@
+"""Reading infection times back from a block's clock.
+
+The clock is `uint8 [bits, 32, padded nodes]`: for each bit of step + 1, which is 0 for never,
+the columns of that plane (see `packing`).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpu_twoc.compiler import callee, kernel
+from gpu_twoc.graph import Array
+
+
+@callee
+def read_lane(clock: Array, lane: int, times: Array) -> None:
+    """Fill `times`, `int32 [nodes]`, with -1 for never."""
+    for node in range(len(times)):
+        times[node] = -1
+    shift = np.int32(lane & 7)
+    for bit in range(len(clock)):
+        column, weight = clock[bit, lane >> 3], np.int32(1 << bit)
+        for node in range(len(times)):
+            times[node] += weight if np.int32(column[node]) >> shift & 1 else np.int32(0)
+
+
+@kernel
+def read_times(clock: Array, stride: int, first: int, times: Array) -> None:
+    """Fill `times`, `int32 [runs, nodes, contagions]`, for the block's runs from `first` on."""
+    runs, nodes, contagions = times.shape
+    lane = np.empty(nodes, np.int32)
+    for run in range(runs):
+        for contagion in range(contagions):
+            read_lane(clock, contagion * stride + first + run, lane)
+            for node in range(nodes):
+                times[run, node, contagion] = lane[node]
+
+
+@kernel
+def read_curve(clock: Array, stride: int, first: int, nodes: int, curve: Array) -> None:
+    """Fill `curve`, `int64 [runs, steps + 1, contagions]`, likewise."""
+    runs, length, contagions = curve.shape
+    lane, sizes = np.empty(nodes, np.int32), np.empty(length + 1, np.int64)
+    for run in range(runs):
+        for contagion in range(contagions):
+            read_lane(clock, contagion * stride + first + run, lane)
+            count_levels(lane, sizes)
+            for step in range(length):
+                curve[run, step, contagion] = sizes[step + 1]
+
+
+@callee
+def count_levels(times: Array, sizes: Array) -> None:
+    """Set `sizes[t + 1]` to the number of nodes infected in step t."""
+    for slot in range(len(sizes)):
+        sizes[slot] = 0
+    for node in range(len(times)):
+        sizes[np.uint32(times[node] + 1)] += 1

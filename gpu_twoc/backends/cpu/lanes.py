@@ -1,0 +1,183 @@
+"""A 256-bit value for Numba, which has no vector type of its own.
+
+`Lanes` is an LLVM vector of 32 bytes: one AVX2 register, or two of SSE or NEON. It has the
+operators `& | ^ ~`, and bytewise `+ << >>`. In memory it is a row of a `uint8 [rows, 32]` array,
+and lane l is bit `l % 8` of byte `l // 8`. The functions here work only in compiled code, and
+check no bounds.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import ConcreteTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+BYTES = 32
+WIDTH = 8 * BYTES
+
+_BYTE, _INT = ir.IntType(8), ir.IntType(32)
+_VECTOR = ir.VectorType(_BYTE, BYTES)
+
+
+class LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+Lanes = LanesType()
+
+
+def _typed(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Any]:
+    """An intrinsic whose code is `emit(builder, *arguments)`, with arrays as their addresses."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        arguments = [
+            context.make_array(kind)(context, builder, value).data
+            if isinstance(kind, types.Array)
+            else value
+            for kind, value in zip(signature.args, values, strict=True)
+        ]
+        result = emit(builder, *arguments)
+        return context.get_dummy_value() if signature.return_type == types.none else result
+
+    return signature, generate
+
+
+def _at(builder: Any, data: Any, offset: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [offset]), _VECTOR.as_pointer())
+
+
+def _row(builder: Any, data: Any, row: Any) -> Any:
+    return _at(builder, data, builder.mul(row, row.type(BYTES)))
+
+
+def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(_INT, BYTES)(picks))
+
+
+def _repeat(builder: Any, byte: Any) -> Any:
+    single = builder.insert_element(_VECTOR(None), byte, _INT(0))
+    return _shuffle(builder, single, single, [0] * BYTES)
+
+
+@intrinsic
+def load(_: Any, rows: Any, row: Any) -> Any:
+    """`rows[row]`."""
+    return _typed(Lanes(rows, types.intp), lambda b, *at: b.load(_row(b, *at), align=1))
+
+
+@intrinsic
+def store(_: Any, rows: Any, row: Any, value: Any) -> Any:
+    """`rows[row] = value`."""
+    signature = types.none(rows, types.intp, Lanes)
+    return _typed(signature, lambda b, data, i, x: b.store(x, _row(b, data, i), align=1))
+
+
+@intrinsic
+def load_at(_: Any, array: Any, offset: Any) -> Any:
+    """The 32 bytes from `offset` on, in a contiguous `uint8` array of any shape."""
+    return _typed(Lanes(array, types.intp), lambda b, *at: b.load(_at(b, *at), align=1))
+
+
+@intrinsic
+def store_at(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Write the 32 bytes from `offset` on."""
+    signature = types.none(array, types.intp, Lanes)
+    return _typed(signature, lambda b, data, i, x: b.store(x, _at(b, data, i), align=1))
+
+
+@intrinsic
+def splat(_: Any, byte: Any) -> Any:
+    """32 copies of a byte."""
+    return _typed(Lanes(types.uint8), _repeat)
+
+
+@intrinsic
+def any_set(_: Any, value: Any) -> Any:
+    """Whether any lane is set."""
+    whole = ir.IntType(WIDTH)
+    return _typed(
+        types.boolean(Lanes), lambda b, x: b.icmp_unsigned("!=", b.bitcast(x, whole), whole(0))
+    )
+
+
+@intrinsic
+def nonzero_bytes(_: Any, value: Any) -> Any:
+    """An integer with bit i set where byte i is not zero."""
+
+    def emit(builder: Any, vector: Any) -> Any:
+        bits = builder.bitcast(builder.icmp_unsigned("!=", vector, _VECTOR(None)), _INT)
+        return builder.zext(bits, ir.IntType(64))
+
+    return _typed(types.int64(Lanes), emit)
+
+
+@intrinsic
+def swap_halves(_: Any, value: Any) -> Any:
+    """Lanes 128 to 255, then lanes 0 to 127."""
+    picks = [(i + BYTES // 2) % BYTES for i in range(BYTES)]
+    return _typed(Lanes(Lanes), lambda b, x: _shuffle(b, x, x, picks))
+
+
+@intrinsic
+def interleave(_: Any, first: Any, second: Any) -> Any:
+    """The bytes of both, taken in turns: 64 bytes, as a pair."""
+    picks = [i // 2 + i % 2 * BYTES for i in range(2 * BYTES)]
+
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        halves = [_shuffle(builder, x, y, half) for half in (picks[:BYTES], picks[BYTES:])]
+        return cgutils.pack_array(builder, halves)
+
+    return _typed(types.UniTuple(Lanes, 2)(Lanes, Lanes), emit)
+
+
+@intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    """The position of the lowest set bit of an integer."""
+    return _typed(types.int64(types.int64), lambda b, x: b.cttz(x, ir.IntType(1)(0)))
+
+
+@intrinsic
+def take_ticket(_: Any, counter: Any) -> Any:
+    """Return `counter[0]`, an `int64`, and add 1 to it, atomically."""
+    one = ir.IntType(64)(1)
+    return _typed(types.int64(counter), lambda b, at: b.atomic_rmw("add", at, one, "monotonic"))
+
+
+def _define(symbol: Any, operands: tuple[Any, ...], emit: Callable[..., Any]) -> None:
+    """Give `Lanes` an operator. It is lowered in place, which compiles faster than an overload."""
+    signature, generate = _typed(Lanes(*operands), emit)
+    template = type("LanesOperator", (ConcreteTemplate,), {"cases": [signature]})
+    infer_global(symbol)(template)
+    lower_builtin(symbol, *operands)(generate)
+
+
+for _symbol, _emit in [
+    (operator.and_, ir.IRBuilder.and_),
+    (operator.iand, ir.IRBuilder.and_),
+    (operator.or_, ir.IRBuilder.or_),
+    (operator.ior, ir.IRBuilder.or_),
+    (operator.xor, ir.IRBuilder.xor),
+    (operator.ixor, ir.IRBuilder.xor),
+    (operator.add, ir.IRBuilder.add),
+]:
+    _define(_symbol, (Lanes, Lanes), _emit)
+_define(operator.invert, (Lanes,), ir.IRBuilder.not_)
+_define(
+    operator.lshift, (Lanes, types.int64), lambda b, x, n: b.shl(x, _repeat(b, b.trunc(n, _BYTE)))
+)
+_define(
+    operator.rshift, (Lanes, types.int64), lambda b, x, n: b.lshr(x, _repeat(b, b.trunc(n, _BYTE)))
+)

@@ -1,0 +1,174 @@
+"""Between the user's bytes and packed lanes.
+
+A block of runs shares one 256-bit row for each node, at the node's rank (see `ordering`).
+Contagion c of run r is lane `c * stride + r`, where the stride is a multiple of 8.
+
+Unpacking goes by way of columns: the bytewise transpose of the rows, back in the user's node
+order, in which one vector holds the same 8 lanes of 32 nodes.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpu_twoc.backends.cpu.lanes import (
+    BYTES,
+    WIDTH,
+    any_set,
+    interleave,
+    load,
+    load_at,
+    lowest_bit,
+    nonzero_bytes,
+    splat,
+    store,
+    store_at,
+)
+from gpu_twoc.compiler import callee, inlined, kernel
+from gpu_twoc.graph import Array
+
+TILE = 32 * BYTES  # nodes unpacked together; their columns fit the first-level cache
+
+
+def runs_per_block(contagions: int) -> int:
+    """The stride: 128 for two contagions, which puts one in each half of a row."""
+    return BYTES // contagions * 8
+
+
+def new_rows(count: int, zeroed: bool = True) -> Array:
+    """`uint8 [count, 32]`, aligned so that no row straddles two cache lines."""
+    raw = (np.zeros if zeroed else np.empty)((count + 1) * BYTES, np.uint8)
+    skip = -raw.__array_interface__["data"][0] % BYTES
+    return raw[skip : skip + count * BYTES].reshape(count, BYTES)
+
+
+@kernel
+def pack(
+    encoded: Array, shared: bool, rank: Array, stride: int, rows: Array, first: int, last: int
+) -> None:
+    """Set the lanes of `encoded[:, first:last]`. If `shared`, its one row holds for every run."""
+    nodes = len(rank)
+    for run in range(len(encoded)):
+        for start in range(first, last, BYTES):
+            if start + BYTES <= last:
+                present = nonzero_bytes(load_at(encoded, run * nodes + start))
+            else:
+                present = (1 << (last - start)) - 1
+            while present:
+                node = start + lowest_bit(present)
+                present &= present - 1
+                state = np.int64(encoded[run, node])
+                while state:
+                    _set(rows, rank[node], lowest_bit(state), stride, run, shared)
+                    state &= state - 1
+
+
+@kernel
+def pack_thresholds(
+    table: Array, rank: Array, stride: int, offsets: Array, planes: Array, first: int, last: int
+) -> None:
+    """Slice `table[:, first:last] - 1` into bits, from `planes[offsets[rank[node]]]` upwards.
+
+    A value too large for its node's planes becomes the largest that fits, which the caller has
+    made sure is out of reach too.
+    """
+    runs, _, contagions = table.shape
+    for node in range(first, last):
+        lowest = offsets[rank[node]]
+        largest = (1 << (offsets[rank[node] + 1] - lowest)) - 1
+        for contagion in range(contagions):
+            if runs == 1:
+                value = min(table[0, node, contagion] - 1, largest)
+                while value:
+                    _set(planes, lowest + lowest_bit(value), contagion, stride, 0, True)
+                    value &= value - 1
+                continue
+            for plane in range(offsets[rank[node] + 1] - lowest):
+                for group in range(0, runs, 8):
+                    byte = 0
+                    for run in range(group, min(group + 8, runs)):
+                        value = min(table[run, node, contagion] - 1, largest)
+                        byte |= (value >> plane & 1) << (run - group)
+                    planes[lowest + plane, (contagion * stride + group) >> 3] = byte
+
+
+@inlined
+def _set(rows: Array, row: int, contagion: int, stride: int, run: int, every_run: bool) -> None:
+    if every_run:
+        for byte in range(contagion * stride >> 3, (contagion + 1) * stride >> 3):
+            rows[row, byte] = 255
+    else:
+        rows[row, (contagion * stride + run) >> 3] |= 1 << (run & 7)
+
+
+@kernel
+def tally(rows: Array) -> Array:
+    """The number of rows in which each lane is set, `int64 [256]`."""
+    totals = np.zeros(WIDTH, np.int64)
+    partial = np.zeros((8, BYTES), np.uint8)
+    held = 0
+    for row in range(len(rows)):
+        lanes = load(rows, row)
+        if any_set(lanes):
+            for bit in range(8):
+                store(partial, bit, load(partial, bit) + (lanes >> bit & splat(1)))
+            held += 1
+        if held == 255 or row == len(rows) - 1:
+            for bit in range(8):
+                for byte in range(BYTES):
+                    totals[8 * byte + bit] += partial[bit, byte]
+                store(partial, bit, splat(0))
+            held = 0
+    return totals
+
+
+@kernel
+def unpack(
+    rows: Array, rank: Array, stride: int, contagions: int, encoded: Array, first: int, last: int
+) -> None:
+    """Write the states of `encoded[:, first:last]`."""
+    nodes = len(rank)
+    columns = np.empty((BYTES, TILE + BYTES), np.uint8)  # the spare bytes spread the cache sets
+    square = np.empty((2 * BYTES, BYTES), np.uint8)
+    for start in range(first, last, TILE):
+        count = min(TILE, last - start)
+        for at in range(0, count, BYTES):
+            _transpose(rows, rank, start + at, square, columns, at)
+        for run in range(len(encoded)):
+            for at in range(0, count, BYTES):
+                states = splat(0)
+                for contagion in range(contagions - 1, -1, -1):
+                    column = (contagion * stride + run) >> 3
+                    lanes = load_at(columns, column * (TILE + BYTES) + at)
+                    states = (states + states) | (lanes >> (run & 7) & splat(1))
+                if at + BYTES <= count:
+                    store_at(encoded, run * nodes + start + at, states)
+                else:
+                    store(square, 0, states)
+                    for i in range(count - at):
+                        encoded[run, start + at + i] = square[0, i]
+
+
+@kernel
+def to_columns(rows: Array, rank: Array, columns: Array) -> None:
+    """Fill `columns`, `uint8 [32, nodes rounded up to a multiple of 32]`."""
+    square = np.empty((2 * BYTES, BYTES), np.uint8)
+    for start in range(0, len(rank), BYTES):
+        _transpose(rows, rank, start, square, columns, start)
+
+
+@callee
+def _transpose(
+    rows: Array, rank: Array, start: int, square: Array, columns: Array, at: int
+) -> None:
+    """Turn 32 nodes' rows into `columns[:, at:at + 32]`: five perfect shuffles transpose them."""
+    for i in range(BYTES):
+        store(square, i, load(rows, rank[min(start + i, len(rank) - 1)]))
+    for turn in range(5):
+        source, target = turn % 2 * BYTES, (turn + 1) % 2 * BYTES
+        for i in range(BYTES // 2):
+            low, high = interleave(load(square, source + i), load(square, source + BYTES // 2 + i))
+            store(square, target + 2 * i, low)
+            store(square, target + 2 * i + 1, high)
+    for i in range(BYTES):
+        store_at(columns, i * columns.shape[1] + at, load(square, BYTES + i))
