@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from gpu_twoc.blocking import block as block
     from gpu_twoc.blocking.plan import Plan as Plan
     from gpu_twoc.convert import as_graph as as_graph
+    from gpu_twoc.datasets import load_dataset as load_dataset
+    from gpu_twoc.files.graphs import read_graph as read_graph
     from gpu_twoc.graph import Graph as Graph
     from gpu_twoc.model import Interacting as Interacting
     from gpu_twoc.model import fractional_threshold as fractional_threshold
@@ -27,6 +29,8 @@ _HOMES = {
     "as_graph": "convert",
     "block": "blocking",
     "fractional_threshold": "model",
+    "load_dataset": "datasets",
+    "read_graph": "files.graphs",
     "sample_seeds": "seeding",
     "simulate": "simulation",
 }

@@ -1,0 +1,60 @@
+"""The `gpu-twoc` command.
+
+Each command is a module of this package with `add_arguments(parser)` and `run(arguments)`, which
+returns the exit status. It imports torch inside `run` alone, so that `--help` answers at once.
+Results go to standard output; notices, progress and errors to standard error.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from gpu_twoc import __version__
+from gpu_twoc.progress import say
+
+COMMANDS: dict[str, str] = {}
+
+_BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit status."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(str(message))
+            arguments = _parser().parse_args(argv)
+            status: int = import_module(f"{__name__}.{arguments.command}").run(arguments)
+            sys.stdout.flush()
+            return status
+    except KeyboardInterrupt:
+        say("interrupted")
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes standard output once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
+    except (ValueError, TypeError, OSError) as error:
+        say(f"error: {error}")
+        return _BAD_INPUT
+    except MemoryError as error:
+        say(f"error: out of memory. {error}")
+        return _BAD_INPUT
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="gpu-twoc",
+        description="Simulate threshold contagions on a network, and choose whom to vaccinate.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        import_module(f"{__name__}.{name}").add_arguments(command)
+    return parser

@@ -1,0 +1,1 @@
+"""Reading graphs, seeds, thresholds and plans from files, and writing results."""
