@@ -1,0 +1,171 @@
+"""The optimal plan, or a bound on it, by integer programming (Carscadden et al. 2022, 4.2).
+
+Each cell of the cascade (see `cascade.py`) is spared (x), infected (y) or vaccinated (z):
+
+    minimise     the sum of y, over the cells that count
+    subject to   x + y + z = 1
+                 weights @ y + (total - need + 1) x <= total     a spared cell is short of its need
+                 the sum of z <= budget
+
+where `total` is the weight of all of a cell's sources. A cell that no plan can spare has neither x
+nor its row. The rows make y a closed set, which holds the real outbreak and at the optimum equals
+it. So the solver's bound is valid, but a plan is judged by spreading the cascade.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+import torch
+
+from gpu_twoc.blocking import degree, mcich
+from gpu_twoc.blocking.cascade import Cascade, cascade_of, joined, layered
+from gpu_twoc.blocking.problem import Choice, Options, Problem
+from gpu_twoc.blocking.solving import DEFAULT_SECONDS, solve_each, solvers
+from gpu_twoc.graph import Array
+from gpu_twoc.milp.pool import Lease
+from gpu_twoc.milp.program import Program
+from gpu_twoc.model import Batch
+from gpu_twoc.progress import notice
+
+_MAX_ENTRIES = 5_000_000  # in a program that is multiplied by steps or runs
+
+
+class _Result(NamedTuple):
+    blocked: Array  # uint8 [nodes]
+    bound: int  # on the new infections of all the runs that the plan serves
+    too_large: bool = False
+
+
+def _starts(problem: Problem, budgets: Sequence[int], options: Options) -> Iterator[Choice]:
+    if options.shared:
+        yield from degree.choose(problem, budgets, options)
+        return
+    for one, other in zip(
+        *(m.choose(problem, budgets, options) for m in (mcich, degree)), strict=True
+    ):
+        first, second = (problem.outcome(c.blocked).new_infections for c in (one, other))
+        yield Choice(torch.where((first <= second)[:, None], one.blocked, other.blocked))
+
+
+def choose(problem: Problem, budgets: Sequence[int], options: Options) -> Iterator[Choice]:
+    """One choice for each budget."""
+    batch = problem.batch.cpu()
+    _refuse_competition(batch)
+    runs = [batch.part(slice(run, run + 1)) for run in range(batch.runs)]
+    groups = [runs] if options.shared else [[run] for run in runs]
+    starts = _starts(problem, budgets, options)
+    for budget in budgets:
+        with solvers(options, len(groups)) as pool:
+            tasks = list(zip(groups, next(starts).blocked.cpu().numpy(), strict=False))
+            seconds = options.time_limit or DEFAULT_SECONDS
+            results = solve_each(pool, partial(_improve, budget, seconds), tasks)
+        if any(result.too_large for result in results):
+            notice(
+                "the integer program grows with max_steps, and with the runs of a shared plan, and "
+                f"would have over {_MAX_ENTRIES:,} entries; the plan of method='search' was kept, "
+                "with a simple lower bound"
+            )
+        blocked = torch.from_numpy(np.stack([result.blocked for result in results]))
+        blocked = blocked.to(problem.batch.device)
+        if options.shared:
+            yield _shared_choice(problem, blocked, results[0].bound)
+        else:
+            yield Choice(blocked, torch.tensor([r.bound for r in results], device=blocked.device))
+
+
+def program_of(cascade: Cascade, exposed: Array, budget: int, plan: Array) -> Program:
+    """The program with the columns y, x and z, starting from the vaccinations `plan`."""
+    vaccinations, column = np.unique(cascade.vaccination, return_inverse=True)
+    cells, weights = len(column), cascade.weights[~exposed]
+    total = weights.sum(1)
+    identity = scipy.sparse.eye_array(cells, format="csr")
+    z = scipy.sparse.eye_array(len(vaccinations), format="csr")[column]
+    matrix = scipy.sparse.block_array(
+        [
+            [identity, identity[:, ~exposed], z],
+            [weights, scipy.sparse.diags_array(total - cascade.need[~exposed] + 1.0), None],
+            [None, None, scipy.sparse.csr_array(np.ones((1, len(vaccinations))))],
+        ],
+        format="csr",
+    )
+    infected, given = cascade.steps(plan) > 0, np.isin(vaccinations, plan)
+    start = np.concatenate([infected, (~infected & ~given[column])[~exposed], given])
+    return Program(
+        cost=np.pad(cascade.counts.astype(np.int64), (0, len(start) - cells)),
+        matrix=matrix,
+        limits=np.concatenate([np.ones(cells), total, [budget]]),
+        start=start,
+        equalities=cells,
+    )
+
+
+def _refuse_competition(batch: Batch) -> None:
+    if batch.coupled is not None and (batch.coupled > batch.thresholds).any():
+        raise ValueError(
+            "method 'ilp' needs Interacting thresholds that cooperate (t13 <= t02 and t23 <= t01 "
+            "at every node). Where contagions compete, the outcome depends on which arrives first, "
+            "which the integer program does not describe; use method='search'"
+        )
+
+
+def _improve(
+    budget: int, seconds: float, solver: Lease, task: tuple[list[Batch], Array]
+) -> _Result:
+    """The best plan for some runs together, from a plan to start with."""
+    deadline = time.monotonic() + seconds
+    runs, blocked = task
+    nodes, contagions = runs[0].nodes, runs[0].contagions
+    budget = min(budget, nodes * contagions)
+    cascade = _whole_cascade(runs)
+    if cascade is None:
+        return _Result(blocked, sum(_simple_bound(run, budget) for run in runs), too_large=True)
+
+    plan = np.flatnonzero(blocked >> np.arange(contagions)[:, None] & 1)
+    value, exposed = cascade.new_infections(plan), cascade.exposed(budget)
+    bound = cascade.lower_bound(exposed, budget) if budget else value
+    if value > bound:
+        answer = solver.solve(program_of(cascade, exposed, budget, plan), deadline)
+        bound = max(bound, answer.bound)
+        vaccinations = np.unique(cascade.vaccination)
+        plan = vaccinations[answer.solution[-len(vaccinations) :]]
+        if cascade.new_infections(plan) < value:
+            blocked = np.bincount(plan % nodes, 1 << plan // nodes, nodes).astype(np.uint8)
+    return _Result(blocked, bound)
+
+
+def _whole_cascade(runs: list[Batch]) -> Cascade | None:
+    """The cascade of the runs to their last step, or None if it is too large to solve."""
+    parts, entries = [], 0
+    for run in runs:
+        cascade = cascade_of(run)
+        cells = len(cascade.need)
+        # An outbreak that has not ended infects a cell in each step.
+        layers = run.max_steps if run.max_steps is not None and run.max_steps < cells else None
+        entries += (cascade.weights.nnz + cells) * (layers or 1)
+        if entries > _MAX_ENTRIES and (len(runs) > 1 or (layers or 1) > 1):
+            return None
+        parts.append(cascade if layers is None else layered(cascade, layers))
+    return joined(parts)
+
+
+def _simple_bound(run: Batch, budget: int) -> int:
+    cascade = cascade_of(run)
+    return cascade.lower_bound(cascade.exposed(budget, run.max_steps), budget)
+
+
+def _shared_choice(problem: Problem, blocked: torch.Tensor, bound: int) -> Choice:
+    """A bound on all runs together, divided among them in proportion to their new infections."""
+    infections = problem.outcome(blocked).new_infections
+    so_far = np.cumsum(np.array([0, *infections.tolist()], object))
+    shares = np.diff(so_far * bound // max(so_far[-1], 1)).tolist()
+    return Choice(
+        blocked.expand(len(infections), -1).contiguous(),
+        infections.new_tensor(shares),
+        torch.full_like(infections, so_far[-1] <= bound, dtype=torch.bool),
+    )
