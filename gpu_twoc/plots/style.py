@@ -1,0 +1,135 @@
+"""What the plots have in common: axes, colours, legends, and text that is shown as written.
+
+A series is the rows of a results frame that agree in all settings. Its colour tells the method,
+and its dashes the other settings; if there is only one method, its colour tells those.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from itertools import cycle
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import matplotlib as mpl
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from gpu_twoc.sweeps import UNBLOCKED
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FRACTION = "fraction of possible infections"
+
+# Okabe and Ito's colours, then Paul Tol's: readers with colour blindness can tell them apart.
+_METHOD_COLOURS = {
+    "degree": "#0072b2",
+    "mcich": "#d55e00",
+    "search": "#009e73",
+    "ilp": "#cc79a7",
+    "mcich-ilp": "#e69f00",
+    "random": "#56b4e9",
+}
+_COLOURS = (*_METHOD_COLOURS.values(), "#332288", "#882255", "#999933", "#777777")
+_DASHES = ("-", "--", ":", "-.", (0, (6, 2, 1, 2, 1, 2)), (0, (8, 4)))
+_NO_BLOCKING = "no blocking"
+
+
+class Series(NamedTuple):
+    """One line of a plot."""
+
+    rows: pd.DataFrame
+    style: dict[str, Any]  # the line's label, color and linestyle
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The given axes, or those of a new pyplot figure."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def literal(text: object) -> str:
+    """`text` in a form that matplotlib shows as it is, and never reads as mathematics."""
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+    return shown.replace("$", r"\$") if mpl.rcParams["text.parse_math"] else shown
+
+
+def colours(names: Iterable[str]) -> dict[str, str]:
+    """A colour for each name. A method has the same one in every plot."""
+    fixed = {UNBLOCKED: "black", _NO_BLOCKING: "black", **_METHOD_COLOURS}
+    names = list(dict.fromkeys(names))
+    taken = {fixed.get(name) for name in names}
+    spare = cycle(colour for colour in _COLOURS if colour not in taken)
+    return {name: fixed.get(name) or next(spare) for name in names}
+
+
+def check_results(results: Any, columns: Sequence[str]) -> None:
+    """Raise unless `results` is a frame with some rows and these columns."""
+    import pandas as pd
+
+    if not isinstance(results, pd.DataFrame):
+        raise TypeError(f"results must be a frame from load_results, got {type(results).__name__}")
+    if missing := [column for column in columns if column not in results]:
+        raise ValueError(f"results must have the columns of load_results; it lacks {missing}")
+    if results.empty:
+        raise ValueError("results has no rows to plot")
+
+
+def series(results: pd.DataFrame, settings: Sequence[str]) -> list[Series]:
+    """Split rows by method and by `settings`. A label names only what differs among them."""
+    blocked = results[results["method"] != UNBLOCKED]
+    varying = [s for s in settings if (blocked if s == "budget" else results)[s].nunique() > 1]
+    found = []
+    for (method, *values), rows in results.groupby(["method", *varying], sort=False):
+        words = [
+            _words(setting, value)
+            for setting, value in zip(varying, values, strict=True)
+            if (setting, method) != ("budget", UNBLOCKED)
+        ]
+        found.append((_NO_BLOCKING if method == UNBLOCKED else method, ", ".join(words), rows))
+
+    by_method = results["method"].nunique() > 1 or not varying
+    colour = colours(method if by_method else rest for method, rest, _ in found)
+    dashes = dict(zip(dict.fromkeys(rest for _, rest, _ in found if rest), cycle(_DASHES)))
+    return [
+        Series(
+            rows,
+            {
+                "label": literal(", ".join(filter(None, (method, rest))) if by_method else rest),
+                "color": colour[method if by_method else rest],
+                "linestyle": dashes.get(rest, "-") if by_method else "-",
+            },
+        )
+        for method, rest, rows in found
+    ]
+
+
+def budget_text(budget: float) -> str:
+    """A value of the `budget` column: a share as a percentage, a count as it is."""
+    return f"{100 * budget:g}%" if 0 < budget < 1 else f"{budget:.0f}"
+
+
+def finish(ax: Axes, handles: Sequence[Artist], x: str, y: str) -> Axes:
+    """Add the legend, the axes' labels and a light grid."""
+    legend(ax, handles)
+    ax.set(xlabel=x, ylabel=y, axisbelow=True)
+    ax.grid(axis="y", color="0.9")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def legend(ax: Axes, handles: Sequence[Any], **placement: Any) -> None:
+    """Add `handles` to the axes' legend, even those whose label begins with an underscore."""
+    handles = [*(h for h in ax.get_legend_handles_labels()[0] if h not in handles), *handles]
+    box = ax.legend(handles, [" "] * len(handles), fontsize="small", edgecolor="none", **placement)
+    for text, handle in zip(box.get_texts(), handles, strict=True):
+        text.set(text=handle.get_label(), usetex=False)
+
+
+def _words(setting: str, value: Any) -> str:
+    if setting == "budget":
+        return f"budget {budget_text(value)}"
+    return str(value) if setting in ("graph", "seeding") else f"{setting} {value}"

@@ -1,0 +1,23 @@
+"""Sweeps: a grid of graphs x seedings x thresholds x methods x budgets, saved as it is computed.
+
+A cell is one point of the grid, with all its runs, and a scenario is the cells that share a graph,
+a seeding and a threshold. Each entry of the grid goes by its label.
+"""
+
+from typing import NamedTuple
+
+UNBLOCKED = "none"  # the method of the case with no blocking, whose budget is 0
+SCENARIO = ("graph", "seeding", "threshold")
+
+
+class Cell(NamedTuple):
+    """A point of the grid. Its budget is text, to tell the count 1 from the share 1.0."""
+
+    graph: str
+    seeding: str
+    threshold: str
+    method: str
+    budget: str
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name} {label}" for name, label in self._asdict().items())
