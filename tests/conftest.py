@@ -6,6 +6,8 @@ import pytest
 import torch
 from hypothesis import HealthCheck, settings
 
+from tests.emulation import Emulator
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -29,11 +31,27 @@ class Target:
     params=[
         pytest.param(Target("cpu", "cpu"), id="cpu"),
         pytest.param(Target("torch", "cpu"), id="torch"),
+        pytest.param(Target("cuda", "cpu"), id="cuda-emulated"),
+        pytest.param(Target("cuda", "cuda"), id="cuda", marks=pytest.mark.gpu),
         pytest.param(Target("torch", "cuda"), id="torch-on-gpu", marks=pytest.mark.gpu),
     ]
 )
 def target(request):
+    if request.param == Target("cuda", "cpu"):
+        request.getfixturevalue("emulated")
     return request.param
+
+
+@pytest.fixture(scope="session")
+def emulator(tmp_path_factory):
+    return Emulator(tmp_path_factory.mktemp("kernels"))
+
+
+@pytest.fixture
+def emulated(emulator, monkeypatch):
+    """For this test and in this process, `backend="cuda"` runs its kernels on the CPU."""
+    emulator.install(monkeypatch)
+    return emulator
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,8 @@
-"""The back ends, and the choice among them."""
+"""The back ends, and the choice among them. Each is imported only once it is chosen."""
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any
 
 import torch
@@ -9,17 +10,40 @@ import torch
 from gpu_twoc import checks
 from gpu_twoc.backends.interface import Backend
 from gpu_twoc.backends.sparse import TorchBackend
+from gpu_twoc.progress import notice
 
-BACKENDS = ("auto", "cpu", "torch")
+BACKENDS = ("auto", "cpu", "cuda", "torch")
 
 
 def select_backend(name: Any, device: torch.device) -> Backend:
     """The back end for a `backend` argument and the device of `states`."""
     name = checks.choice("backend", name, BACKENDS)
-    if name == "torch" or (name == "auto" and device.type != "cpu"):
+    if name == "torch":
         return TorchBackend()
+    if name == "cpu" or (name == "auto" and device.type == "cpu"):
+        return _cpu(device)
+    return _cuda(device, required=name == "cuda")
+
+
+def _cpu(device: torch.device) -> Backend:
     if device.type != "cpu":
         raise ValueError(f"backend='cpu' needs states on the CPU, got them on '{device}'")
     from gpu_twoc.backends.cpu import CpuBackend
 
     return CpuBackend()
+
+
+def _cuda(device: torch.device, required: bool) -> Backend:
+    from gpu_twoc.backends.cuda import why_not
+    from gpu_twoc.backends.cuda.backend import CudaBackend
+
+    reason = why_not(device)
+    if reason is None:
+        return CudaBackend()
+    if required:
+        raise ValueError(f"backend='cuda' cannot be used: {reason}")
+    _tell_once(f"using the slower torch back end, since {reason}")
+    return TorchBackend()
+
+
+_tell_once = cache(notice)

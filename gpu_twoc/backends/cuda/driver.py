@@ -1,0 +1,93 @@
+"""Compiling and launching the kernels: all that the back end asks of CuPy.
+
+A kernel gets the addresses of torch's own tensors and runs on torch's current stream. So nothing is
+copied, it is ordered with torch's work, and torch may reuse a tensor's memory once it is dropped.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+import torch
+from torch import Tensor
+
+OPTIONS = ("--std=c++17",)
+_FILES = ("lanes.cuh", "pack.cu", "step.cu", "cover.cu")
+
+Argument: TypeAlias = Tensor | int | None
+
+
+class Launch(Protocol):
+    def __call__(
+        self, kernel: str, grid: tuple[int, int], threads: int, /, **arguments: Argument
+    ) -> None:
+        """Queue a kernel. The arguments have the names and the order of its parameters."""
+
+
+def obstacle(device: torch.device) -> str | None:
+    """What is missing for kernels to be launched on `device`, if anything."""
+    if device.type != "cuda":
+        if not torch.cuda.is_available():
+            return f"torch {torch.__version__} finds no CUDA device"
+        return f"states is on '{device}'; move it to a CUDA device"
+    if torch.version.cuda is None:
+        return f"torch {torch.__version__} is not built for NVIDIA's CUDA"
+    if find_spec("cupy") is None:
+        extra = f"cuda{torch.version.cuda.partition('.')[0]}"
+        return f"CuPy is not installed; add it with: pip install 'gpu-twoc[{extra}]'"
+    return None
+
+
+def versions() -> Iterator[tuple[str, str]]:
+    """The NVRTC and the driver that CuPy finds."""
+    cuda = import_module("cupy").cuda
+    yield "nvrtc", "{}.{}".format(*cuda.nvrtc.getVersion())
+    number = cuda.runtime.driverGetVersion()
+    yield "driver", f"for CUDA {number // 1000}.{number % 1000 // 10}" if number else "not found"
+
+
+def source() -> str:
+    """The kernels as one program. CuPy's cache would not notice a change in an included file."""
+    package = Path(__file__).parents[2]
+    folder = package / "kernels"
+    if not folder.is_dir():  # a checkout
+        folder = package.parent / "kernels"
+    return "".join(f'#line 1 "{name}"\n{(folder / name).read_text("ascii")}' for name in _FILES)
+
+
+def raw(argument: Argument) -> np.uint64 | np.int32:
+    """An argument as a pointer or an int. CuPy passes on its bytes unchecked."""
+    if isinstance(argument, Tensor):
+        if not argument.is_contiguous():
+            raise ValueError(f"a kernel needs a contiguous tensor, got strides {argument.stride()}")
+        return np.uint64(argument.data_ptr())
+    return np.uint64(0) if argument is None else np.int32(argument)
+
+
+@contextmanager
+def launcher(device: torch.device) -> Iterator[Launch]:
+    """Yield the function that launches kernels on `device`."""
+    cuda = import_module("cupy").cuda
+    stream = torch.cuda.current_stream(device)
+    with torch.cuda.device(device), cuda.Device(device.index), cuda.Stream.from_external(stream):
+        function = _compiled(device)
+
+        def launch(
+            kernel: str, grid: tuple[int, int], threads: int, /, **arguments: Argument
+        ) -> None:
+            function(kernel)(grid, (threads,), tuple(map(raw, arguments.values())))
+
+        yield launch
+
+
+@cache
+def _compiled(_device: torch.device) -> Callable[[str], Any]:
+    """The kernels by name, for the current device. The first that is asked for compiles all."""
+    return cache(import_module("cupy").RawModule(code=source(), options=OPTIONS).get_function)

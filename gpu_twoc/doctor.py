@@ -1,0 +1,154 @@
+"""A report on this installation, in plain text to paste into a bug report.
+
+It gives versions and devices, and then has every back end that is present simulate and block the
+same runs on the example network. The `torch` back end on the CPU is the standard they must equal.
+"""
+
+from __future__ import annotations
+
+import platform
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib import metadata
+
+import psutil
+import torch
+from torch import Tensor
+
+from gpu_twoc import __version__
+from gpu_twoc.backends.cuda import driver, why_not
+from gpu_twoc.blocking import block
+from gpu_twoc.datasets import load_dataset
+from gpu_twoc.graph import Graph
+from gpu_twoc.seeding import sample_seeds
+from gpu_twoc.simulation import simulate
+
+_PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "highspy")
+_CUPY_PACKAGES = ("cupy", "cupy-cuda12x", "cupy-cuda13x")
+_RUNS, _THRESHOLD, _BUDGET = 100, 2, 20
+_PATIENCE = 0.2  # seconds for which a call is repeated, to find its best time
+_ROW = "{:<10}{:<8}{:>12}{:>12}  {}"
+
+
+def examine(write: Callable[[str], None]) -> bool:
+    """Write the report a line at a time, and return whether all is well."""
+    gpus = [torch.device("cuda", index) for index in range(torch.cuda.device_count())]
+    devices = [torch.device("cpu"), *gpus]
+    for name, fact in _versions():
+        write(f"{name:<10}{fact}")
+    write("")
+    for device in devices:
+        write(f"{device!s:<10}{_hardware(device)}")
+        write(f"{'':<10}auto takes {_choice(device)}")
+    if not gpus:
+        write(f"{'cuda':<10}{driver.obstacle(torch.device('cpu'))}")
+    write("")
+    healthy = _compare(devices, write)
+    write("")
+    write("All back ends agree." if healthy else "Something is wrong: see above.")
+    return healthy
+
+
+def _versions() -> Iterator[tuple[str, str]]:
+    yield "gpu-twoc", __version__
+    yield "python", f"{platform.python_version()} on {platform.platform()}"
+    built = f"for CUDA {torch.version.cuda}" if torch.version.cuda else "without CUDA"
+    yield "torch", f"{torch.__version__}, built {built}"
+    for package in _PACKAGES:
+        yield package, _installed(package) or "not installed"
+    cupy = [f"{version} ({name})" for name in _CUPY_PACKAGES if (version := _installed(name))]
+    yield "cupy", ", ".join(cupy) or "not installed"
+    if cupy:
+        try:
+            yield from driver.versions()
+        except Exception as error:  # a broken installation is what the report is for
+            yield "", _failure(error)
+
+
+def _installed(package: str) -> str | None:
+    return next((found.version for found in metadata.distributions(name=package)), None)
+
+
+def _hardware(device: torch.device) -> str:
+    if device.type == "cpu":
+        kind = f"{platform.machine()}, {torch.get_num_threads()} threads in use"
+        memory = psutil.virtual_memory().total
+    else:
+        try:
+            gpu = torch.cuda.get_device_properties(device)
+        except RuntimeError as error:
+            return _failure(error)
+        kind, memory = f"{gpu.name}, sm_{gpu.major}{gpu.minor}", gpu.total_memory
+    return f"{kind}, {memory / 2**30:.0f} GiB"
+
+
+def _choice(device: torch.device) -> str:
+    if device.type == "cpu":
+        return "cpu, the fastest for tensors on the CPU"
+    try:
+        reason = why_not(device)
+    except torch.OutOfMemoryError as error:
+        return f"none: {_failure(error)}"
+    return f"torch, since {reason}" if reason else "cuda, since its kernels pass their test here"
+
+
+def _compare(devices: list[torch.device], write: Callable[[str], None]) -> bool:
+    graph = load_dataset("example")
+    states = sample_seeds(graph, runs=_RUNS, rng=0)
+    write(f"The example network, {_RUNS} runs, threshold {_THRESHOLD}, budget {_BUDGET}:")
+    write(_ROW.format("back end", "device", "simulate", "mcich", "results"))
+    present = [("torch", device) for device in devices] + [("cpu", devices[0])]
+    present += [("cuda", device) for device in devices if driver.obstacle(device) is None]
+    standard: dict[str, Tensor] = {}
+    healthy = True
+    for backend, device in present:
+        try:
+            results, seconds = _exercise(graph, states.to(device), backend)
+        except Exception as error:
+            write(_ROW.format(backend, str(device), "", "", _failure(error)))
+            healthy = False
+            continue
+        standard = standard or results
+        wrong = [name for name in standard if not torch.equal(results[name], standard[name])]
+        verdict = f"DIFFERENT: {', '.join(wrong)}" if wrong else "equal"
+        times = [f"{1000 * one:.2f} ms" for one in seconds]
+        write(
+            _ROW.format(
+                backend, str(device), *times, "the standard" if results is standard else verdict
+            )
+        )
+        healthy &= not wrong
+    return healthy
+
+
+def _exercise(graph: Graph, states: Tensor, backend: str) -> tuple[dict[str, Tensor], list[float]]:
+    """A back end's results, on the host, and its best times once it has compiled and warmed up."""
+    spread = partial(simulate, graph, states, _THRESHOLD, backend=backend)
+    cover = partial(block, graph, states, _THRESHOLD, _BUDGET, method="mcich", backend=backend)
+    outcome, plan = spread(), cover()
+    results = {
+        **{name: getattr(outcome, name) for name in ("final", "fraction", "curve", "times")},
+        "plan": plan.blocked,
+        "outcome of the plan": plan.outcome.final,
+    }
+    seconds = [_best_time(call, states.device) for call in (spread, cover)]
+    return {name: tensor.cpu() for name, tensor in results.items()}, seconds
+
+
+def _best_time(call: Callable[[], object], device: torch.device) -> float:
+    def clock() -> float:
+        if device.type == "cuda":
+            torch.cuda.synchronize(device)
+        return time.perf_counter()
+
+    times: list[float] = []
+    while not times or sum(times) < _PATIENCE:
+        start = clock()
+        call()
+        times.append(clock() - start)
+    return min(times)
+
+
+def _failure(error: Exception) -> str:
+    return f"FAILED with {type(error).__name__}: {error}"

@@ -1,0 +1,104 @@
+// Between the user's tensors and packed lanes.
+//
+// The threads of a warp take consecutive nodes, so that they read and write the user's tensors in
+// whole sectors. `rank` gives each node's row. A table with one run holds for every run.
+
+constexpr int MAX_CONTAGIONS = 8;
+
+// Packs states or vaccinations, and counts each lane's bits unless `sizes` is null.
+// A block takes 32 nodes of a tile.
+extern "C" __global__ void __launch_bounds__(LANES) pack_states(
+    const Byte* __restrict__ table,  // [table_runs][nodes]
+    int table_runs, int runs, int nodes, int contagions,
+    const int* __restrict__ rank,  // [nodes]
+    Word* __restrict__ packed,     // [tiles][nodes][8]
+    int* __restrict__ sizes) {     // [tiles][256], zero
+  const int slot = threadIdx.x % SLOTS, word = threadIdx.x / SLOTS, tile = blockIdx.y;
+  const int first = (tile * WORDS + word) / contagions * BITS;
+  const int contagion = (tile * WORDS + word) % contagions;
+  const Index node = Index(blockIdx.x) * SLOTS + slot;
+  Word bits = 0;
+  if (node < nodes) {
+    for (int bit = 0; bit < min(BITS, runs - first); ++bit) {
+      const Index run = table_runs > 1 ? first + bit : 0;
+      bits |= Word(table[run * nodes + node] >> contagion & 1) << bit;
+    }
+    packed[row_at(tile, nodes, rank[node]) + word] = bits;
+  }
+  if (!sizes || !__syncthreads_or(bits != 0)) return;
+  const int count = tally(bits, slot, word);
+  if (count) atomicAdd(&sizes[tile * LANES + threadIdx.x], count);
+}
+
+// Slices 2^planes - threshold into bit planes: a counter that starts there overflows on reaching
+// the threshold. `rows` is 1 if all nodes share their thresholds. A block takes 32 nodes of a tile.
+extern "C" __global__ void __launch_bounds__(LANES) pack_thresholds(
+    const int* __restrict__ table,  // [table_runs][rows][contagions]
+    int table_runs, int runs, int rows, int contagions,
+    const int* __restrict__ rank,  // [nodes]
+    int planes,
+    Word* __restrict__ packed) {  // [tiles][rows][planes][8]
+  const int slot = threadIdx.x % SLOTS, word = threadIdx.x / SLOTS, tile = blockIdx.y;
+  const int first = (tile * WORDS + word) / contagions * BITS;
+  const int contagion = (tile * WORDS + word) % contagions;
+  const Index node = Index(blockIdx.x) * SLOTS + slot;
+  if (node >= rows) return;
+  Word starts[BITS];
+#pragma unroll
+  for (int bit = 0; bit < BITS; ++bit) {
+    const Index run = min(first + bit, table_runs - 1);
+    starts[bit] = first + bit < runs ? -table[(run * rows + node) * contagions + contagion] : 0;
+  }
+  packed += row_at(tile, rows, rows > 1 ? rank[node] : 0) * planes + word;
+  for (int plane = 0; plane < planes; ++plane) {
+    Word bits = 0;
+#pragma unroll
+    for (int bit = 0; bit < BITS; ++bit) bits |= (starts[bit] >> plane & 1) << bit;
+    packed[plane * WORDS] = bits;
+  }
+}
+
+// A thread takes one node in the 32 runs of group `blockIdx.y`.
+extern "C" __global__ void __launch_bounds__(LANES) unpack_states(
+    const Word* __restrict__ packed,  // [tiles][nodes][8]
+    int runs, int nodes, int contagions,
+    const int* __restrict__ rank,  // [nodes]
+    Byte* __restrict__ states) {   // [runs][nodes]
+  const Index node = Index(blockIdx.x) * LANES + threadIdx.x;
+  if (node >= nodes) return;
+  Word words[MAX_CONTAGIONS];
+#pragma unroll
+  for (int c = 0; c < MAX_CONTAGIONS; ++c) {
+    const int word = blockIdx.y * contagions + c;
+    words[c] = c < contagions ? packed[row_at(word / WORDS, nodes, rank[node]) + word % WORDS] : 0;
+  }
+  const int first = blockIdx.y * BITS;
+  for (int bit = 0; bit < min(BITS, runs - first); ++bit) {
+    Word state = 0;
+#pragma unroll
+    for (int c = 0; c < MAX_CONTAGIONS; ++c) state |= (words[c] >> bit & 1) << c;
+    states[Index(first + bit) * nodes + node] = Byte(state);
+  }
+}
+
+// The clock holds the bit planes of each infection's step + 1, which is 0 for never.
+// A thread takes one contagion of one node in the 32 runs of group `blockIdx.y`.
+extern "C" __global__ void __launch_bounds__(LANES) unpack_times(
+    const Word* __restrict__ clock,  // [planes][tiles][nodes][8]
+    int planes, int tiles, int runs, int nodes, int contagions,
+    const int* __restrict__ rank,  // [nodes]
+    int* __restrict__ times) {     // [runs][nodes][contagions]
+  const Index cells = Index(nodes) * contagions, cell = Index(blockIdx.x) * LANES + threadIdx.x;
+  if (cell >= cells) return;
+  const int word = blockIdx.y * contagions + int(cell % contagions), first = blockIdx.y * BITS;
+  clock += row_at(word / WORDS, nodes, rank[cell / contagions]) + word % WORDS;
+  Word stamps[BITS] = {};
+  for (int plane = 0; plane < planes; ++plane) {
+    const Word bits = clock[plane * row_at(tiles, nodes, 0)];
+#pragma unroll
+    for (int bit = 0; bit < BITS; ++bit) stamps[bit] |= (bits >> bit & 1) << plane;
+  }
+#pragma unroll
+  for (int bit = 0; bit < BITS; ++bit)
+    if (first + bit < runs) times[(first + bit) * cells + cell] = int(stamps[bit] - 1);
+}

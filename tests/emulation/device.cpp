@@ -1,0 +1,222 @@
+// Runs a grid on one core. Each thread of a block is a fiber that runs until it has to wait.
+//
+// A warp goes as far ahead of the others as its barriers allow, and every other launch takes
+// blocks, warps and threads in reverse, so that code which relies on an order goes wrong.
+//
+// Kernels that are compiled with -fsanitize=thread report each access to the hooks at the end. An
+// access must lie in a tensor of the launch, in shared memory that the block has written, or on the
+// thread's stack. And two threads may touch a cell only if both read, both use atomics, or a
+// barrier of their block stands between them.
+
+#include "device.h"
+
+#include <ucontext.h>
+
+#include <cstdint>
+#include <string>
+#include <unordered_map>
+#include <vector>
+
+extern char __bss_start[], _end[];  // statics, and so shared memory, lie between these
+
+namespace emulation {
+
+Place place;
+
+namespace {
+
+constexpr int WARP = 32, MAX_THREADS = 1024, STACK = 32 * 1024 + 192;  // staggered in the cache
+
+struct Fiber {
+  void* context[5];
+  Wait kind;
+  unsigned value;
+  int partner, line;
+  const char* file;
+};
+
+struct Tensor { const char* name; char* start; int64_t bytes, item; };
+
+Fiber fibers[MAX_THREADS];
+alignas(64) char stacks[MAX_THREADS][STACK];
+int started;
+void* scheduler[5];
+void (*kernel)(const void* const*);
+const void* const* arguments;
+std::string failure;
+
+// swapcontext would make a system call each time.
+[[gnu::noipa, gnu::no_sanitize_address]] void jump(void** to) { __builtin_longjmp(to, 1); }
+[[gnu::noipa, gnu::no_sanitize_address]] void transfer(void** from, void** to) {
+  if (!__builtin_setjmp(from)) jump(to);
+}
+
+void fail(const std::string& message) {
+  if (failure.empty())
+    failure = message + ", in block (" + std::to_string(blockIdx.x) + ", " +
+              std::to_string(blockIdx.y) + ")";
+}
+
+// Ends the launch from inside a thread.
+void trap(const std::string& message) {
+  fail(message);
+  jump(scheduler);
+}
+
+void run_thread() {
+  for (;;) {
+    wait(Wait::exit, 0, ~0u, 0, "the end", 0);
+    kernel(arguments);
+  }
+}
+
+// Leaves a fiber at the end of a kernel, from where it goes on to the next.
+[[gnu::noipa, gnu::no_sanitize_address]] void start(int thread) {
+  static ucontext_t context;
+  getcontext(&context);
+  context.uc_stack = {stacks[thread], 0, STACK};
+  makecontext(&context, run_thread, 0);
+  threadIdx.x = thread;
+  if (!__builtin_setjmp(scheduler)) setcontext(&context);
+}
+
+bool together(const Fiber& a, const Fiber& b) {
+  if (a.kind == b.kind && a.line == b.line && a.file == b.file) return true;
+  const auto site = [](const Fiber& f) { return f.file + (":" + std::to_string(f.line)); };
+  fail("threads diverge between " + site(a) + " and " + site(b));
+  return false;
+}
+
+// Runs a warp to a barrier of the block, or to the end.
+bool run_warp(int first, bool reverse) {
+  Fiber* warp = fibers + first;
+  for (;;) {
+    for (int i = 0; i < WARP; ++i) {
+      threadIdx.x = first + (reverse ? WARP - 1 - i : i);
+      transfer(scheduler, fibers[threadIdx.x].context);
+      if (!failure.empty()) return false;
+    }
+    unsigned values[WARP], votes = 0;
+    for (int i = 0; i < WARP; ++i) {
+      if (!together(warp[0], warp[i])) return false;
+      values[i] = warp[i].value;
+      votes |= (values[i] & 1) << i;
+    }
+    if (warp->kind == Wait::block || warp->kind == Wait::exit) return true;
+    for (int i = 0; i < WARP; ++i)
+      warp[i].value = warp->kind == Wait::ballot ? votes : values[(i ^ warp[i].partner) % WARP];
+  }
+}
+
+enum Kind { READ, WRITE, ATOMIC };
+constexpr int NOBODY = -1, SEVERAL = -2;
+struct Access { int64_t block = NOBODY, barriers = 0; int thread = NOBODY; };
+struct Cell { Access last[3]; };
+
+bool watching;
+int64_t block_number, barriers;
+std::vector<Tensor> tensors;
+std::vector<std::vector<Cell>> global_cells;
+std::unordered_map<const char*, Cell> shared_cells;
+
+void note(Cell& cell, Kind kind, const char* where) {
+  const int thread = threadIdx.x;
+  for (int other : {READ, WRITE, ATOMIC}) {
+    const Access& last = cell.last[other];
+    if (last.block == NOBODY || (other == kind && kind != WRITE)) continue;
+    if (last.block != block_number || (last.barriers == barriers && last.thread != thread))
+      trap(std::string("threads race for ") + where);
+  }
+  Access& last = cell.last[kind];
+  if (last.block != NOBODY && last.block != block_number) last.block = SEVERAL;
+  else if (last.block == block_number && last.barriers == barriers && last.thread != thread)
+    last.thread = SEVERAL;
+  else last = {block_number, barriers, thread};
+}
+
+void watch(const void* pointer, int64_t bytes, Kind kind) {
+  const char* address = static_cast<const char*>(pointer);
+  const auto inside = [&](const void* start, int64_t size) {
+    return address >= start && address + bytes <= static_cast<const char*>(start) + size;
+  };
+  if (!watching || inside(stacks[threadIdx.x], STACK) || inside(&place, sizeof place)) return;
+  for (size_t i = 0; i < tensors.size(); ++i) {
+    const Tensor& tensor = tensors[i];
+    if (inside(tensor.start, tensor.bytes))
+      return note(global_cells[i][(address - tensor.start) / tensor.item], kind, tensor.name);
+  }
+  if (!inside(__bss_start, _end - __bss_start) || inside(stacks, sizeof stacks))
+    trap("an access lies outside all tensors");
+  Cell& cell = shared_cells[address];
+  if (kind != WRITE && cell.last[WRITE].block == NOBODY) trap("shared memory is read unwritten");
+  note(cell, kind, "shared memory");
+}
+
+bool run_block(bool reverse) {
+  const int threads = blockDim.x;
+  if (watching) shared_cells.clear();
+  for (++block_number;; ++barriers) {
+    for (int i = 0; i < threads; i += WARP)
+      if (!run_warp(reverse ? threads - WARP - i : i, reverse)) return false;
+    for (int i = 0; i < threads; i += WARP)
+      if (!together(fibers[0], fibers[i])) return false;
+    if (fibers[0].kind == Wait::exit) return true;
+    unsigned any = 0;
+    for (int i = 0; i < threads; ++i) any |= fibers[i].value;
+    for (int i = 0; i < threads; ++i) fibers[i].value = any;
+  }
+}
+
+}  // namespace
+
+unsigned wait(Wait kind, unsigned value, unsigned mask, int partner, const char* file, int line) {
+  if (mask != ~0u) trap("only whole warps are emulated");
+  Fiber& fiber = fibers[threadIdx.x];
+  fiber.kind = kind, fiber.value = value, fiber.partner = partner;
+  fiber.file = file, fiber.line = line;
+  transfer(fiber.context, scheduler);
+  return fiber.value;
+}
+
+int atomic_add(int* cell, int value) {
+  watch(cell, sizeof *cell, ATOMIC);
+  return (*cell += value) - value;
+}
+
+int atomic_max(int* cell, int value) {
+  watch(cell, sizeof *cell, ATOMIC);
+  const int old = *cell;
+  *cell = max(old, value);
+  return old;
+}
+
+// Returns what went wrong, or null. Accesses are watched unless `known` is null.
+extern "C" const char* launch(void (*entry)(const void* const*), const void* const* values,
+                              unsigned columns, unsigned rows, unsigned threads, bool reverse,
+                              const Tensor* known, int count) {
+  if (!failure.empty()) started = 0;  // the fibers were left in the middle of a kernel
+  failure.clear();
+  for (; started < int(threads); ++started) start(started);
+  kernel = entry, arguments = values;
+  blockDim = {threads, 1}, gridDim = {columns, rows};
+  watching = known;
+  tensors.assign(known, known + count);
+  global_cells.clear();
+  for (const Tensor& tensor : tensors) global_cells.emplace_back(tensor.bytes / tensor.item);
+  for (uint64_t i = 0, blocks = uint64_t(columns) * rows; i < blocks; ++i) {
+    const uint64_t block = reverse ? blocks - 1 - i : i;
+    blockIdx = {unsigned(block % columns), unsigned(block / columns)};
+    if (!run_block(reverse)) return failure.c_str();
+  }
+  return nullptr;
+}
+
+#define HOOKS(bytes)                                                                    \
+  extern "C" void __tsan_read##bytes(void* address) { watch(address, bytes, READ); }    \
+  extern "C" void __tsan_write##bytes(void* address) { watch(address, bytes, WRITE); }
+HOOKS(1) HOOKS(2) HOOKS(4) HOOKS(8) HOOKS(16)
+extern "C" void __tsan_read_range(void* address, size_t bytes) { watch(address, bytes, READ); }
+extern "C" void __tsan_write_range(void* address, size_t bytes) { watch(address, bytes, WRITE); }
+extern "C" void __tsan_init() {}
+
+}  // namespace emulation
