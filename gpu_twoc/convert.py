@@ -19,6 +19,7 @@ def as_graph(graph: Any, *, num_nodes: int | None = None, directed: bool | None 
     Args:
         graph: A `Graph`, an `edge_index` tensor or array `[2, edges]`, a torch or SciPy sparse
             matrix (a non-zero at `[u, v]` is the edge u -> v), a NetworkX graph or a PyG `Data`.
+            A pandas frame of edges is read as `read_graph` reads it.
         num_nodes: The number of nodes. An `edge_index` needs it if its last nodes are isolated.
         directed: False makes every edge count both ways. By default edges keep their direction,
             and a tensor or matrix that holds each edge both ways is undirected.
@@ -64,6 +65,10 @@ def _from_sized(graph: Any, directed: bool | None) -> Graph:
         if graph.edge_index is None:
             raise ValueError("graph is a PyG Data with no edge_index; set one")
         return _from_edge_index(graph.edge_index, graph.num_nodes, directed)
+    if is_instance(graph, "pandas", "DataFrame"):
+        from gpu_twoc.files.graphs import read_graph
+
+        return read_graph(graph, directed=bool(directed))
     hint = "; read_graph reads a file, load_dataset a named network"
     raise TypeError(
         "graph must be a Graph, an edge_index tensor, a sparse matrix, a NetworkX graph or a PyG "

@@ -17,7 +17,14 @@ from importlib import import_module
 from gpu_twoc import __version__
 from gpu_twoc.progress import say
 
-COMMANDS: dict[str, str] = {}
+COMMANDS = {
+    "simulate": "Spread contagions from many seed sets at once.",
+    "block": "Choose whom to vaccinate under a budget, and show what that prevents.",
+    "info": "Show how a file was understood, and the network's size, degrees and cores.",
+    "sweep": "Compute a grid of graphs, thresholds, methods and budgets, or resume one.",
+    "report": "Write a sweep's results as one HTML page.",
+    "doctor": "Show versions and devices, and check and time every back end.",
+}
 
 _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 

@@ -1,0 +1,135 @@
+"""The flags that commands share, and the parsing of their values. Nothing heavy is imported."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Callable
+from decimal import Decimal, InvalidOperation
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def add_graph_flags(parser: argparse.ArgumentParser) -> None:
+    """GRAPH, and the keywords of `read_graph`."""
+    parser.add_argument(
+        "graph",
+        metavar="GRAPH",
+        help="a file, - for standard input, or a data set: example (built in), jazz, "
+        "fb-politicians, wiki, astroph, enron, epinions, slashdot",
+    )
+    add = parser.add_argument_group("reading GRAPH from a file").add_argument
+    either = argparse.BooleanOptionalAction
+    add("--giant", action="store_true", help="keep only the largest component")
+    add("--directed", action="store_true", help="an edge u -> v counts for v alone")
+    add("--source", metavar="COLUMN", help="the column of first nodes: a name, or a number from 0")
+    add("--target", metavar="COLUMN", help="the column of second nodes")
+    add("--header", action=either, help="whether the first row names the columns")
+    add("--separator", type=_separator, metavar="CHAR", help="between fields; also tab or space")
+    add("--comments", action=either, help="whether a line that starts like #tag is a comment")
+    add("--member", metavar="NAME", help="the file to read in an archive")
+
+
+def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
+    """The model, the seeds and where to compute: what `simulate` and `block` have in common."""
+    add = parser.add_argument_group("model").add_argument
+    add(
+        "--threshold",
+        type=listed(count_or_share),
+        metavar="T[,T...]",
+        help="infected neighbours that infect a node: 3, or 2,4 for each contagion, or a share "
+        "of the neighbours such as 18%%",
+    )
+    add(
+        "--thresholds",
+        metavar="FILE",
+        help="a table of node and a column for each contagion; nodes left out get --threshold",
+    )
+    add(
+        "--interacting",
+        type=listed(int),
+        metavar="T01,T02,T13,T23",
+        help="thresholds for the first and second contagion, then for the second given the "
+        "first, and the first given the second",
+    )
+    add("--contagions", type=int, metavar="N", help="1 to 8 (default: 2, or as --threshold lists)")
+    add("--max-steps", type=int, metavar="N", help="stop after this many steps")
+
+    add = parser.add_argument_group("seeds").add_argument
+    add("--runs", type=int, metavar="N", help="seed sets to draw (default: 100)")
+    add("--size", type=int, metavar="N", help="seeds in each (default: 20)")
+    add(
+        "--seeding",
+        choices=("centola", "core"),
+        help="a node of the core and its neighbours (default), or any nodes of the core",
+    )
+    add("--core", type=int, metavar="K", help="the k-core; 0 is all (default: 20 or the deepest)")
+    add("--rng", type=int, metavar="N", help="fixes every random choice (default: 0)")
+    add("--seeds", metavar="FILE", help="read them: a table of node, state or contagion, and run")
+
+    add = parser.add_argument_group("computing").add_argument
+    add("--device", default="cpu", help="cpu (default), cuda or cuda:N")
+    add(
+        "--backend",
+        choices=("auto", "cpu", "cuda", "torch"),
+        default="auto",
+        help="all give the same results (default: auto, the fastest on the device)",
+    )
+
+
+def add_output_flags(parser: argparse.ArgumentParser, out: str) -> None:
+    """`--out`, whose rows `out` describes, `--plot` and `--json`."""
+    add = parser.add_argument_group("output").add_argument
+    add("--out", metavar="FILE", help=f"write a CSV file with {out}")
+    add("--plot", metavar="FILE", help="draw the epidemic curves, as .png, .pdf or .svg")
+    add("--json", action="store_true", help="print JSON, with each run's figures")
+
+
+def count_or_share(text: str) -> int | float:
+    """`40` is a count; `2%` and `0.02` are a share."""
+    try:
+        number = Decimal(text.strip().removesuffix("%"))
+        if text.strip().endswith("%"):
+            if 0 <= number <= 100:
+                return float(number / 100)
+        elif text.strip().isdecimal():
+            return int(number)
+        elif 0 <= number < 1:
+            return float(number)
+    except InvalidOperation:
+        pass
+    raise argparse.ArgumentTypeError(
+        f"{text!r} is neither a count such as 3 nor a share such as 2% or 0.02"
+    )
+
+
+def number(text: str) -> float:
+    """A finite number, with or without a percent sign."""
+    try:
+        value = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number")
+    return value
+
+
+def listed(parse: Callable[[str], T]) -> Callable[[str], list[T]]:
+    """A parser of values separated by commas."""
+
+    def comma_separated(text: str) -> list[T]:
+        return [parse(part) for part in text.split(",")]
+
+    return comma_separated
+
+
+def refuse_unused(arguments: argparse.Namespace, names: str, why: str) -> None:
+    """Raise if one of the flags `names`, separated by spaces, was given."""
+    for name in names.split():
+        if getattr(arguments, name.replace("-", "_")) is not None:
+            raise ValueError(f"--{name} has no effect {why}; leave it out")
+
+
+def _separator(text: str) -> str:
+    return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)

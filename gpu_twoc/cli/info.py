@@ -1,0 +1,94 @@
+"""`gpu-twoc info`: how a file was understood, and the shape of the network."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from gpu_twoc.cli import flags
+from gpu_twoc.cli.summary import print_field, print_json
+
+if TYPE_CHECKING:
+    from gpu_twoc.graph import Graph
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags."""
+    flags.add_graph_flags(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Read the graph, and describe it."""
+    from gpu_twoc.cli.scenario import load_graph
+    from gpu_twoc.files.graphs import origin
+
+    graph = load_graph(arguments)
+    record = {"graph": arguments.graph, **_shape(graph), "file": origin(graph).facts or None}
+    if arguments.json:
+        print_json(record)
+        return 0
+    print_field("graph", record["graph"])
+    if record["file"]:
+        _print_file(record["file"])
+    _print_shape(record)
+    return 0
+
+
+def _shape(graph: Graph) -> dict[str, Any]:
+    import numpy as np
+
+    from gpu_twoc.graph import sources
+    from gpu_twoc.structure import components, core_numbers
+
+    degrees, sizes = sources(graph).degrees(), np.bincount(components(graph))
+    cores = core_numbers(graph)
+    return {
+        "nodes": graph.num_nodes,
+        "edges": graph.num_edges,
+        "directed": graph.directed,
+        "first_labels": graph.labels[:5].tolist(),
+        "components": len(sizes),
+        "giant_nodes": int(sizes.max()),
+        "giant_edges": int(degrees[components(graph) == sizes.argmax()].sum())
+        // (1 if graph.directed else 2),
+        "isolated_nodes": int(np.count_nonzero(sizes == 1)),
+        "min_degree": int(degrees.min()),
+        "median_degree": float(np.median(degrees)),
+        "mean_degree": float(degrees.mean()),
+        "max_degree": int(degrees.max()),
+        "deepest_core": int(cores.max()),
+        "deepest_core_nodes": int(np.count_nonzero(cores == cores.max())),
+    }
+
+
+def _print_file(facts: dict[str, Any]) -> None:
+    inside = [facts["member"]] if facts.get("member") else []
+    inside += reversed(facts["containers"])
+    form = ", ".join(facts[key] for key in ("format", "encoding") if key in facts)
+    print_field("format", form + (f" ({' in '.join(inside)})" if inside else ""))
+    if "source" in facts:
+        columns = f"{facts['source']!r} and {facts['target']!r}"
+        if "separator" in facts:
+            header = "a header" if facts["header"] else "no header"
+            columns += f", separated by {facts['separator']}, with {header}"
+        print_field("columns", columns)
+    dropped = f"self-loops: {facts['self_loops']:,}, repeated edges: {facts['repeated_edges']:,}"
+    if facts["nodes_outside_giant"] is not None:
+        dropped += f", nodes outside the giant component: {facts['nodes_outside_giant']:,}"
+    print_field("dropped", dropped)
+
+
+def _print_shape(record: dict[str, Any]) -> None:
+    labels = ", ".join(map(repr, record["first_labels"])) + (", ..." if record["nodes"] > 5 else "")
+    lines = {
+        "nodes": "{nodes:,}, labelled {labels}",
+        "edges": "{edges:,}, directed" if record["directed"] else "{edges:,}, undirected",
+        "components": "{components:,}; the giant one has {giant_nodes:,} nodes and "
+        "{giant_edges:,} edges; isolated nodes: {isolated_nodes:,}",
+        "in-degree" if record["directed"] else "degree": "{min_degree:,} to {max_degree:,}, "
+        "median {median_degree:g}, mean {mean_degree:.2f}",
+        "deepest core": "the {deepest_core}-core, with {deepest_core_nodes:,} nodes",
+    }
+    for name, template in lines.items():
+        print_field(name, template.format(labels=labels, **record))

@@ -1,0 +1,130 @@
+"""Tables whose rows name nodes of a graph by label: what seeds, thresholds and plans share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gpu_twoc.files.cells import Column, counted, fold, is_number, whole_number
+from gpu_twoc.files.graphs import origin
+from gpu_twoc.files.labels import Finder
+from gpu_twoc.files.layout import Hints, is_index
+from gpu_twoc.files.rows import is_tag
+from gpu_twoc.files.tables import TextTable, column_name, open_table
+from gpu_twoc.graph import Array, Graph
+
+_NODE_NAMES = ("node", "nodeid", "nodes", "label", "vertex", "seed", "seeds", "name", "id")
+
+
+class NodeTable:
+    """An open table, whose columns a reader takes one by one.
+
+    Attributes:
+        names: The folded name of each column, or None with no header.
+        node: The column of the labels.
+    """
+
+    def __init__(
+        self, path: Any, graph: Graph, notes: list[str], known: Callable[[str], Any]
+    ) -> None:
+        """`known` says whether a folded name is that of one of the reader's own columns."""
+        self._graph, self._notes, self._find = graph, notes, Finder(graph.labels)
+
+        def is_header(names: list[str]) -> bool:
+            named = [name for name in names if name in _NODE_NAMES or known(name)]
+            plain = "node" in names and self._find("node") is None
+            return (plain or len(named) >= min(2, len(names))) and not any(map(is_number, names))
+
+        tags = graph.labels.dtype == object and any(is_tag(str(one)) for one in graph.labels)
+        self._table = open_table(path, is_header, Hints(comments=False if tags else None))
+        if isinstance(self._table, TextTable):
+            notes += self._table.layout.notes
+        self.width = self._table.width
+        self.names = [fold(name) for name in self._table.names] if self._table.names else None
+        self.node = self._node_column(known)
+        self._used = {self.node}
+
+    def find(self, *names: str) -> int | None:
+        """The column with one of these folded names."""
+        found = [column for column, name in enumerate(self.names or ()) if name in names]
+        if len(found) > 1:
+            raise ValueError(f"it has {len(found)} columns for {names[0]}; keep one")
+        return found[0] if found else None
+
+    def others(self) -> list[int]:
+        """The columns not yet taken, but for an index and empty ones."""
+        rows = self._table.layout.sample if isinstance(self._table, TextTable) else None
+        return [
+            column
+            for column in range(self.width)
+            if column not in self._used
+            and not (self.names and is_index(self.names[column]))
+            and not (rows and not any(any(row.fields[column : column + 1]) for row in rows))
+        ]
+
+    def note_unused(self) -> None:
+        """Say which columns were never taken."""
+        if unused := self.others():
+            self._notes.append(f"the values in {self.listed(unused)} are not used")
+
+    def listed(self, columns: list[int]) -> str:
+        """Some columns' names, for a message."""
+        return ", ".join(column_name(self._table, column) for column in columns)
+
+    def cells(self, column: int) -> Column:
+        """Take a column."""
+        self._used.add(column)
+        return self._table.columns([column])[0]
+
+    def where(self, row: int) -> str:
+        """The place of a row, for a message."""
+        return self._table.where(int(row))
+
+    def numbers(self, column: int, what: str, least: int, most: int | None = None) -> Array:
+        """Take a column of whole numbers from `least` to `most`, as `int64`."""
+        cells = self.cells(column)
+        codes, texts = cells.coded()
+        values = []
+        for text in texts:
+            value = whole_number(text)
+            if value is None or value < least or (most is not None and value > most):
+                span = f"from {least} up" if most is None else f"from {least} to {most}"
+                raise ValueError(
+                    f"{self.where(cells.first_row(text))} has {text!r} for {what}, which must be "
+                    f"a whole number {span}"
+                )
+            values.append(min(value, 2**62))
+        return np.array(values, np.int64)[codes]
+
+    def nodes(self, *, protected: bool = False, skip_cut_off: bool = False) -> Array:
+        """Each row's node. With `skip_cut_off`, -1 for one that is outside the giant component."""
+        cells = self.cells(self.node)
+        codes, texts = cells.coded()
+        found = [self._find(text, protected=protected) for text in texts]
+        if missing := [text for text, node in zip(texts, found, strict=True) if node is None]:
+            find_cut_off = Finder(origin(self._graph).cut_off)
+            unknown = [text for text in missing if find_cut_off(text, protected=protected) is None]
+            outside = "outside the giant component, which is all that giant=True (--giant) keeps"
+            if unknown or not skip_cut_off:
+                text = (unknown or missing)[0]
+                why = "not in the graph" if unknown else outside
+                raise ValueError(
+                    f"{self.where(cells.first_row(text))} names the node {text!r}, which is {why}"
+                )
+            self._notes.append(f"passed over {counted(len(missing), 'node')} {outside}")
+        return np.array([-1 if node is None else node for node in found], np.int64)[codes]
+
+    def _node_column(self, known: Callable[[str], Any]) -> int:
+        if not self.names:
+            return 0
+        for name in _NODE_NAMES:
+            if (column := self.find(name)) is not None:
+                return column
+        unnamed = [at for at, name in enumerate(self.names) if not known(name)]
+        named = [at for at in unnamed if not is_index(self.names[at])]
+        if not unnamed or unnamed[0] > 0:
+            raise ValueError(f"it has no column 'node' for the labels, only {self._table.names}")
+        # A frame's index holds the labels only where nothing else can.
+        return named[0] if named and self.width - len(unnamed) + len(named) > 1 else 0

@@ -1,0 +1,126 @@
+"""Plans as CSV files. Every later version must read what this one writes.
+
+A row is one vaccination: `run` (from 0), `node` (its label) and `contagion` (from 1). A run with no
+vaccinations has no rows, so the rows cannot show which seed sets, or how many, the plan was made
+for. The column `seed_sets` does, with the same fingerprint in every row. A plan that holds for any
+seeds has neither `run` nor `seed_sets`.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpu_twoc import checks
+from gpu_twoc.blocking.plan import Plan
+from gpu_twoc.convert import as_graph, is_edge_index
+from gpu_twoc.files.cells import counted, label_cell
+from gpu_twoc.files.nodes import NodeTable
+from gpu_twoc.files.output import write_csv
+from gpu_twoc.files.tables import Reading
+from gpu_twoc.graph import Array
+from gpu_twoc.model import MAX_CONTAGIONS, encoded
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COLUMNS = ("run", "contagion", "seedsets")
+
+
+def write_plan(path: str | PathLike[str], plan: Plan, *, shared: bool = False) -> None:
+    """Write a plan by label, as a CSV file that `read_plan` and `simulate --blocked` take.
+
+    Args:
+        path: The file, which is replaced whole or not at all. `.gz` compresses it.
+        plan: What `block` returned.
+        shared: Write a plan from `block(..., shared=True)` once, to hold for any seed sets.
+    """
+    if not isinstance(plan, Plan):
+        raise TypeError(f"plan must be what block returns, got {type(plan).__name__}")
+    batch, blocked = plan.outcome._batch, plan.blocked.cpu().numpy()
+    labels = batch.graph.labels
+    if checks.flag("shared", shared):
+        if (blocked != blocked[0]).any():
+            raise ValueError("shared=True needs a plan that is the same in every run")
+        write_csv(path, "node,contagion", [_lines(blocked[0], labels, "", "")], labels)
+    else:
+        mark = _fingerprint(batch.states, labels)
+        runs = (_lines(row, labels, f"{run},", f",{mark}") for run, row in enumerate(blocked))
+        write_csv(path, "run,node,contagion,seed_sets", runs, labels)
+
+
+def read_plan(
+    path: str | PathLike[str] | pd.DataFrame, graph: Any, states: Any, *, contagions: int = 2
+) -> Tensor:
+    """Read vaccinations by label, as `blocked`: `uint8 [runs, nodes]` on the device of `states`.
+
+    Args:
+        path: A table with the columns `node` and `contagion` (from 1). With `run` (from 0) each
+            row holds for one run, and without it for all.
+        graph: Anything that `as_graph` takes.
+        states: The seed sets to simulate. If the file records other ones, that is an error.
+        contagions: From 1 to 8.
+    """
+    contagions = checks.integer("contagions", contagions, 1, MAX_CONTAGIONS)
+    states = encoded("states", states, contagions)
+    graph = as_graph(graph, num_nodes=states.shape[1] if is_edge_index(graph) else None)
+    if states.shape[1] != graph.num_nodes:
+        raise ValueError(f"states has {states.shape[1]} nodes, but graph has {graph.num_nodes}")
+    with Reading(path) as notes:
+        table = NodeTable(path, graph, notes, _COLUMNS.__contains__)
+        run, contagion, mark = (table.find(name) for name in _COLUMNS)
+        if contagion is None:
+            raise ValueError("a plan needs a header with the columns 'node' and 'contagion'")
+        nodes = table.nodes(protected=True)
+        if mark is not None:
+            _check_seed_sets(table.cells(mark).coded()[1], _fingerprint(states, graph.labels))
+        what = f"a contagion (with contagions={contagions})"
+        bits = (1 << (table.numbers(contagion, what, 1, contagions) - 1)).astype(np.uint8)
+        blocked = np.zeros(states.shape, np.uint8)
+        if run is None:
+            np.bitwise_or.at(blocked[0], nodes, bits)
+            blocked[1:] = blocked[0]
+        else:
+            runs = table.numbers(run, "a run of these seed sets", 0, len(states) - 1)
+            np.bitwise_or.at(blocked, (runs, nodes), bits)
+            if mark is None:
+                notes.append("with no column 'seed_sets', nothing shows it is for these seed sets")
+        if (bare := np.count_nonzero(~blocked.any(1))) and (mark is None or not len(nodes)):
+            notes.append(f"it vaccinates nobody in {counted(bare, 'run')} of {len(states):,}")
+        table.note_unused()
+    return torch.from_numpy(blocked).to(states.device)
+
+
+def _lines(blocked: Array, labels: Array, before: str, after: str) -> str:
+    nodes = np.flatnonzero(blocked)
+    return "".join(
+        f"{before}{label_cell(label)},{bit + 1}{after}\n"
+        for label, bits in zip(labels[nodes].tolist(), blocked[nodes].tolist(), strict=True)
+        for bit in range(bits.bit_length())
+        if bits >> bit & 1
+    )
+
+
+def _fingerprint(states: Tensor, labels: Array) -> str:
+    """`<runs>-runs-<digest>`. The digest goes by label, so the order of the nodes plays no part."""
+    seed_sets = []
+    for state in states.cpu().numpy():
+        nodes = np.flatnonzero(state)
+        names = map(str, labels[nodes].tolist())
+        seed_sets.append(sorted(zip(names, state[nodes].tolist(), strict=True)))
+    return f"{len(states)}-runs-{hashlib.sha256(json.dumps(seed_sets).encode()).hexdigest()[:12]}"
+
+
+def _check_seed_sets(recorded: list[str], actual: str) -> None:
+    if other := next((mark for mark in recorded if mark != actual), None):
+        raise ValueError(
+            f"the plan was made for other seed sets ({other}) than these ({actual}). Use the "
+            "seeds that it was made for (the same --seeds, or --rng, --runs and seeding flags), "
+            "or delete its column 'seed_sets' to apply it all the same"
+        )

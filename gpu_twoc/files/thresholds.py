@@ -1,0 +1,132 @@
+"""Thresholds from a table of `node` and a column for each contagion."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import fields
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpu_twoc import checks
+from gpu_twoc.convert import as_graph
+from gpu_twoc.files.cells import counted
+from gpu_twoc.files.nodes import NodeTable
+from gpu_twoc.files.tables import Reading
+from gpu_twoc.graph import Array, Graph
+from gpu_twoc.model import MAX_CONTAGIONS, Interacting
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_INTERACTING = [field.name for field in fields(Interacting)]
+_COLUMN = re.compile(r"threshold.*|.*threshold|(theta|contagion|[tc](?=\d))\d*")
+
+
+def read_thresholds(
+    path: str | PathLike[str] | pd.DataFrame,
+    graph: Any,
+    *,
+    contagions: int = 2,
+    default: Any = None,
+) -> Tensor | Interacting:
+    """Read each node's thresholds by label, to pass as `threshold`.
+
+    Args:
+        path: A table with the column `node`, and one column for each contagion or one for all:
+            `threshold_1`, `threshold_2`, ..., or any names in the order of the contagions. The
+            columns `t01`, `t02`, `t13` and `t23` give `Interacting` thresholds.
+        graph: Anything that `as_graph` takes.
+        contagions: From 1 to 8.
+        default: The thresholds of nodes that the table leaves out, which is otherwise an error:
+            whole numbers that broadcast to `[nodes, contagions]`.
+
+    Returns:
+        `int64 [nodes, contagions]` on the graph's device, or `Interacting`.
+    """
+    graph = as_graph(graph)
+    contagions = checks.integer("contagions", contagions, 1, MAX_CONTAGIONS)
+    fallback = None if default is None else _fallback(default, graph.num_nodes, contagions)
+    with Reading(path) as notes:
+        table = NodeTable(path, graph, notes, _COLUMN.fullmatch)
+        interacting = any(table.find(name) is not None for name in _INTERACTING[2:])
+        columns = _interacting_columns(table) if interacting else _columns(table, contagions, notes)
+        values = np.stack([table.numbers(column, "a threshold", 1) for column in columns], 1)
+        thresholds = _by_node(table, graph, values)
+        if not interacting:
+            thresholds = np.broadcast_to(thresholds, (graph.num_nodes, contagions)).copy()
+        left_out = thresholds[:, 0] == 0
+        if fallback is None and left_out.any():
+            raise ValueError(
+                f"it leaves out {counted(left_out.sum(), 'node')} of the graph, such as "
+                f"{graph.labels[left_out][:1].item()!r}; give their threshold as default= "
+                "(--threshold)"
+            )
+        if fallback is not None:
+            # t01 and t23 are thresholds of the first contagion, t02 and t13 of the second.
+            spread = fallback[:, [0, -1, -1, 0]] if interacting else fallback
+            thresholds[left_out] = spread[left_out]
+            if not left_out.any():
+                notes.append("it lists every node, so default= (--threshold) applies to none")
+        table.note_unused()
+    tensor = torch.from_numpy(thresholds).to(graph.device)
+    return Interacting(*tensor.unbind(1)) if interacting else tensor
+
+
+def _fallback(default: Any, nodes: int, contagions: int) -> Array:
+    values = checks.dense("default", default).cpu().numpy()
+    try:
+        if values.dtype != np.bool_ and ((values >= 1) & (values % 1 == 0)).all():
+            return np.broadcast_to(values.astype(np.int64), (nodes, contagions))
+    except ValueError:
+        pass
+    raise ValueError(
+        f"default must be whole numbers from 1 up that broadcast to {[nodes, contagions]}, "
+        f"got {checks.show(default)}"
+    )
+
+
+def _interacting_columns(table: NodeTable) -> list[int]:
+    columns = [column for name in _INTERACTING if (column := table.find(name)) is not None]
+    if len(columns) < len(_INTERACTING):
+        raise ValueError(f"interacting thresholds need all the columns {', '.join(_INTERACTING)}")
+    return columns
+
+
+def _columns(table: NodeTable, contagions: int, notes: list[str]) -> list[int]:
+    """The columns of thresholds, in the order of the contagions."""
+    names, columns = table.names or [""] * table.width, table.others()
+    if table.find("run") is not None:
+        raise ValueError("it has a column 'run', but a file gives the same thresholds to all runs")
+    columns = [column for column in columns if _COLUMN.fullmatch(names[column])] or columns
+    numbers = [int(found[0]) for c in columns if (found := re.search(r"\d{1,9}", names[c]))]
+    numbered = len(set(numbers)) == len(columns)
+    if len(columns) not in (1, contagions) or (numbers in ([1], [2]) and len(columns) < contagions):
+        raise ValueError(
+            f"it has {counted(len(columns), 'column')} of thresholds, but contagions={contagions} "
+            "(--contagions) needs one for each, or one for all named 'threshold'"
+        )
+    if numbered:
+        return [column for _, column in sorted(zip(numbers, columns, strict=True))]
+    if table.names and (len(columns) > 1 or not _COLUMN.fullmatch(names[columns[0]])):
+        used = "in that order" if len(columns) > 1 else "all alike"
+        notes.append(f"the contagions take their thresholds from {table.listed(columns)}, {used}")
+    return columns
+
+
+def _by_node(table: NodeTable, graph: Graph, values: Array) -> Array:
+    """The rows' values in the order of the nodes; zeros for a node with no row."""
+    nodes = table.nodes(skip_cut_off=True)
+    if not len(nodes):
+        raise ValueError("it has a header but no thresholds")
+    rows = np.flatnonzero(nodes >= 0)
+    thresholds = np.zeros((graph.num_nodes, values.shape[1]), np.int64)
+    thresholds[nodes[rows]] = values[rows]
+    if (clash := (thresholds[nodes[rows]] != values[rows]).any(1)).any():
+        raise ValueError(
+            f"{table.where(rows[clash.argmax()])} gives a node other thresholds than another row"
+        )
+    return thresholds
