@@ -60,8 +60,8 @@ def network(
     handles = []
     for fate, (colour, marker, scale) in _LOOKS.items():
         x, y = places[fates == fate].T
-        look = {"color": colour, "edgecolor": "white", "linewidth": 0.4}
-        handles.append(ax.scatter(x, y, scale * area, marker=marker, **look))  # type: ignore[arg-type]
+        look: dict[str, Any] = {"color": colour, "edgecolor": "white", "linewidth": 0.4}
+        handles.append(ax.scatter(x, y, scale * area, marker=marker, **look))
         handles[-1].set_label(f"{fate} ({len(x)})")
     if graph.num_nodes <= _MOST_LABELLED:
         beside: dict[str, Any] = {"xytext": (5, 5), "textcoords": "offset points", "usetex": False}
@@ -113,6 +113,6 @@ def _places(graph: Graph, positions: Mapping[Any, Any]) -> Array:
         raise TypeError(f"positions must map node labels to (x, y), got {type(positions).__name__}")
     labels = graph.labels.tolist()
     for label in labels:
-        if np.shape(positions.get(label)) != (2,):
+        if np.shape(positions.get(label, ())) != (2,):
             raise ValueError(f"positions must have an (x, y) for every node, and lacks {label!r}")
     return np.array([positions[label] for label in labels], float)

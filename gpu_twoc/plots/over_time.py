@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from gpu_twoc.files.atomic import atomic_path, check_writable
 from gpu_twoc.plots import style
 from gpu_twoc.sweeps import SCENARIO
+from gpu_twoc.sweeps.summary import budget_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,9 +38,9 @@ def curves(
         cumulative: Plot all infections so far.
         ax: The axes to draw on.
     """
-    lines = list(_of_frame(results) if hasattr(results, "columns") else _of_outcomes(results))
-    steps = max(len(curve) for curve, _ in lines)
     ax = style.axes(ax)
+    lines = list((_of_frame if hasattr(results, "columns") else _of_outcomes)(results, ax))
+    steps = max(len(curve) for curve, _ in lines)
     handles = []
     for curve, look in lines:
         padded = np.pad(curve, (0, steps - len(curve)))
@@ -70,14 +71,14 @@ def check_picture(path: str | os.PathLike[str]) -> None:
     check_writable(path)
 
 
-def _of_outcomes(outcomes: Any) -> Iterator[tuple[Array, dict[str, Any]]]:
+def _of_outcomes(outcomes: Any, ax: Axes) -> Iterator[tuple[Array, dict[str, Any]]]:
     from gpu_twoc.simulation import Outcome
 
     if not isinstance(outcomes, Mapping):
         outcomes = {"all contagions": outcomes}
     if not outcomes:
         raise ValueError("results has no outcomes to plot")
-    for label, colour in style.colours(outcomes).items():
+    for label, colour in style.colours(outcomes, ax).items():
         if not isinstance(outcome := outcomes[label], Outcome):
             raise TypeError(
                 "results must be an Outcome (such as plan.outcome), outcomes by label or a frame "
@@ -87,9 +88,12 @@ def _of_outcomes(outcomes: Any) -> Iterator[tuple[Array, dict[str, Any]]]:
         yield shares, {"label": style.literal(label), "color": colour}
 
 
-def _of_frame(results: pd.DataFrame) -> Iterator[tuple[Array, dict[str, Any]]]:
-    style.check_results(results, [*SCENARIO, "method", "budget", "nodes", "curve_1"])
-    for rows, look in style.series(results, [*SCENARIO, "budget"]):
+def _of_frame(results: pd.DataFrame, ax: Axes) -> Iterator[tuple[Array, dict[str, Any]]]:
+    style.check_results(
+        results, [*SCENARIO, "method", "budget", "budget_count", "nodes", "curve_1"]
+    )
+    budgets = list(map(budget_text, results["budget"], results["budget_count"]))
+    for rows, look in style.series(results.assign(budget=budgets), [*SCENARIO, "budget"], ax):
         lanes = rows.filter(regex=r"^curve_\d$").dropna(axis=1).to_numpy().ravel()
         total = np.zeros(max(map(len, lanes)))
         for lane in lanes:

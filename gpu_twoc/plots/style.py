@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import matplotlib as mpl
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 
 from gpu_twoc.sweeps import UNBLOCKED
 
@@ -57,12 +58,12 @@ def literal(text: object) -> str:
     return shown.replace("$", r"\$") if mpl.rcParams["text.parse_math"] else shown
 
 
-def colours(names: Iterable[str]) -> dict[str, str]:
-    """A colour for each name. A method has the same one in every plot."""
+def colours(names: Iterable[str], ax: Axes) -> dict[str, str]:
+    """A colour for each name: a method's own, the same in every plot, or one that `ax` lacks."""
     fixed = {UNBLOCKED: "black", _NO_BLOCKING: "black", **_METHOD_COLOURS}
     names = list(dict.fromkeys(names))
-    taken = {fixed.get(name) for name in names}
-    spare = cycle(colour for colour in _COLOURS if colour not in taken)
+    taken = [*map(fixed.get, names), *(to_hex(line.get_color()) for line in ax.lines)]
+    spare = cycle([colour for colour in _COLOURS if colour not in taken] or _COLOURS)
     return {name: fixed.get(name) or next(spare) for name in names}
 
 
@@ -78,21 +79,21 @@ def check_results(results: Any, columns: Sequence[str]) -> None:
         raise ValueError("results has no rows to plot")
 
 
-def series(results: pd.DataFrame, settings: Sequence[str]) -> list[Series]:
+def series(results: pd.DataFrame, settings: Sequence[str], ax: Axes) -> list[Series]:
     """Split rows by method and by `settings`. A label names only what differs among them."""
     blocked = results[results["method"] != UNBLOCKED]
     varying = [s for s in settings if (blocked if s == "budget" else results)[s].nunique() > 1]
     found = []
-    for (method, *values), rows in results.groupby(["method", *varying], sort=False):
+    for (method, *_), rows in results.groupby(["method", *varying], sort=False):
         words = [
-            _words(setting, value)
-            for setting, value in zip(varying, values, strict=True)
+            _words(setting, rows)
+            for setting in varying
             if (setting, method) != ("budget", UNBLOCKED)
         ]
         found.append((_NO_BLOCKING if method == UNBLOCKED else method, ", ".join(words), rows))
 
     by_method = results["method"].nunique() > 1 or not varying
-    colour = colours(method if by_method else rest for method, rest, _ in found)
+    colour = colours((method if by_method else rest for method, rest, _ in found), ax)
     dashes = dict(zip(dict.fromkeys(rest for _, rest, _ in found if rest), cycle(_DASHES)))
     return [
         Series(
@@ -105,11 +106,6 @@ def series(results: pd.DataFrame, settings: Sequence[str]) -> list[Series]:
         )
         for method, rest, rows in found
     ]
-
-
-def budget_text(budget: float) -> str:
-    """A value of the `budget` column: a share as a percentage, a count as it is."""
-    return f"{100 * budget:g}%" if 0 < budget < 1 else f"{budget:.0f}"
 
 
 def finish(ax: Axes, handles: Sequence[Artist], x: str, y: str) -> Axes:
@@ -129,7 +125,6 @@ def legend(ax: Axes, handles: Sequence[Any], **placement: Any) -> None:
         text.set(text=handle.get_label(), usetex=False)
 
 
-def _words(setting: str, value: Any) -> str:
-    if setting == "budget":
-        return f"budget {budget_text(value)}"
+def _words(setting: str, rows: pd.DataFrame) -> str:
+    value = rows[setting].iloc[0]
     return str(value) if setting in ("graph", "seeding") else f"{setting} {value}"

@@ -34,7 +34,7 @@ def budgets(results: pd.DataFrame, *, y: str = "fraction", ax: Axes | None = Non
     results = results.assign(x=spent)
     ends = results["x"].max() or 1
     handles = []
-    for rows, look in style.series(results, SCENARIO):
+    for rows, look in style.series(results, SCENARIO, ax):
         summary = rows.groupby("x")[y].agg(["mean", "std"]).fillna(0)
         unblocked = rows["method"].iloc[0] == UNBLOCKED
         if unblocked:
@@ -68,7 +68,7 @@ def split(results: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     shares = results.assign(x=spent).melt([*_SETTINGS, "x"], used.columns, "contagion", "used")
     shares["contagion"] = shares["contagion"].str.removeprefix("vaccinations_")
     handles = []
-    for rows, look in style.series(shares, [*SCENARIO, "contagion"]):
+    for rows, look in style.series(shares, [*SCENARIO, "contagion"], ax):
         mean = (rows["used"] / rows["budget_count"]).groupby(rows["x"]).mean()
         handles += ax.plot(mean.index, mean, marker=".", **look)
     ax.set_ylim(0, 1.02)
@@ -87,8 +87,8 @@ def timings(results: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """
     style.check_results(results, ["graph", "method", "nodes", "seconds"])
     graphs = results.sort_values("nodes", kind="stable")["graph"].unique()
-    methods = style.series(results, [])
     ax = style.axes(ax)
+    methods = style.series(results, [], ax)
     width = 0.8 / len(methods)
     handles: list[Any] = []
     for place, (rows, look) in enumerate(methods):
@@ -98,8 +98,9 @@ def timings(results: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         ax.vlines(x, seconds["mean"], seconds["mean"] + seconds["std"], color="0.3", linewidth=1)
     ax.set_yscale("log")
     ax.set_ylim(bottom=10 ** np.floor(np.log10(ax.get_ylim()[0])))
-    slant = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"} if len(graphs) > 3 else {}
-    ax.set_xticks(range(len(graphs)), map(style.literal, graphs), usetex=False, **slant)
+    ax.set_xticks(range(len(graphs)), [style.literal(graph) for graph in graphs], usetex=False)
+    if len(graphs) > 3:
+        ax.tick_params("x", labelrotation=20)
     style.finish(ax, handles, "", "seconds for one run and budget")
     style.legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1))
     return ax

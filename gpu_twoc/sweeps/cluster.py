@@ -1,0 +1,147 @@
+"""Doing a sweep's tasks on Dask.
+
+The sweep, with its graphs and seeds, goes to each worker once, as a plugin: unlike scattered data,
+a plugin also reaches workers that join later or are started again. A task is then only labels, and
+its results come back through the scheduler's network to this process, which alone writes.
+"""
+
+from __future__ import annotations
+
+import logging
+import os
+import threading
+import uuid
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import torch
+
+from gpu_twoc.progress import say
+from gpu_twoc.sweeps.cells import Computer, Result, Task, failed
+from gpu_twoc.sweeps.config import Sweep
+
+try:
+    import dask
+    import distributed
+except ImportError as error:
+    raise ValueError(
+        "workers and scheduler need Dask; install it with: pip install 'gpu-twoc[cluster]'"
+    ) from error
+
+_LOOPBACK = "127.0.0.1"
+
+
+class _Resident(distributed.WorkerPlugin):
+    """The sweep on a worker, with a computer for each of its threads."""
+
+    def __init__(self, sweep: Sweep, device: str | None, backend: str) -> None:
+        self.sweep, self.device, self.backend = sweep, device, backend
+        self.computers: dict[int, Computer] = {}
+
+    def results(self, task: Task) -> list[Result]:
+        if (thread := threading.get_ident()) not in self.computers:
+            self.computers[thread] = Computer(self.sweep, self.device, self.backend)
+        return list(self.computers[thread].results(task))
+
+
+def _work(task: Task, plugin: str) -> list[Result]:
+    resident: Any = distributed.get_worker().plugins[plugin]
+    return resident.results(task)  # type: ignore[no-any-return]
+
+
+def on_cluster(
+    client: distributed.Client,
+    sweep: Sweep,
+    tasks: Sequence[Task],
+    device: str | None,
+    backend: str,
+) -> Iterator[Result]:
+    """The results of the tasks, as they finish. Dask gives a dead worker's tasks to another."""
+    name = f"sweep-{uuid.uuid4().hex}"
+    client.register_plugin(_Resident(sweep, device, backend), name)
+    if not client.nthreads():
+        say("the scheduler has no workers yet; waiting for them")
+    waiting = {}
+    try:
+        for place, task in enumerate(tasks):
+            future = client.submit(_work, task, name, key=(name, place), priority=-place)
+            waiting[future] = task
+        for future in distributed.as_completed(waiting, loop=client.loop):
+            task = waiting.pop(future)
+            yield from _collect(future, task)
+            future.release()
+    finally:
+        if client.status == "running" and client.scheduler is not None:
+            client.cancel(list(waiting))
+            client.unregister_worker_plugin(name)
+
+
+def _collect(future: Any, task: Task) -> list[Result]:
+    try:
+        return list(future.result())
+    except CancelledError:
+        raise ConnectionError(
+            "the Dask scheduler is gone, or cancelled the work. The finished cells are kept, and "
+            "the same command resumes"
+        ) from None
+    except Exception as error:  # such as a task that kills every worker it is given to
+        return [failed(cell, error) for cell in task]
+
+
+@contextmanager
+def connected(workers: int | None, scheduler: str | None) -> Iterator[distributed.Client]:
+    """A client of the scheduler at that address, or else of so many new local workers."""
+    with ExitStack() as stack:
+        address = scheduler if workers is None else stack.enter_context(_local_cluster(workers))
+        try:
+            client = distributed.Client(address, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise ConnectionError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        yield stack.enter_context(client)
+
+
+@contextmanager
+def _local_cluster(workers: int) -> Iterator[distributed.SpecCluster]:
+    """Worker processes on loopback, with no dashboard, that share out the cores and the GPUs."""
+    private = {"host": _LOOPBACK, "dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
+    options = {**private, "nthreads": 1, "memory_limit": 0, "silence_logs": logging.ERROR}
+    specs = {
+        place: {"cls": distributed.Nanny, "options": {**options, "env": environment}}
+        for place, environment in enumerate(_gpus(workers))
+    }
+    # Dask puts these in this process's environment too, whenever it starts a worker.
+    threads = str(max(1, torch.get_num_threads() // workers))
+    environment = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS"), threads)
+    environment["TQDM_DISABLE"] = "1"
+    scheduler = {"cls": distributed.Scheduler, "options": {**private, "port": 0}}
+    with _kept_environment(), dask.config.set({"distributed.nanny.pre-spawn-environ": environment}):
+        try:
+            cluster = distributed.SpecCluster(specs, scheduler, silence_logs=logging.ERROR)
+        except RuntimeError as error:
+            raise OSError(
+                "the workers did not start; a script that starts them must do so under "
+                f"`if __name__ == '__main__':` ({error})"
+            ) from None
+        with cluster:
+            yield cluster
+
+
+def _gpus(workers: int) -> list[dict[str, str]]:
+    """For each worker, the environment in which it sees one GPU, if there are any."""
+    if not (count := torch.cuda.device_count()):
+        return [{} for _ in range(workers)]
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES", ",".join(map(str, range(count)))).split(",")
+    return [{"CUDA_VISIBLE_DEVICES": visible[place % count].strip()} for place in range(workers)]
+
+
+@contextmanager
+def _kept_environment() -> Iterator[None]:
+    before = dict(os.environ)
+    try:
+        yield
+    finally:
+        for name in set(os.environ) - set(before):
+            del os.environ[name]
+        os.environ.update(before)

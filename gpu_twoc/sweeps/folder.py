@@ -1,0 +1,151 @@
+"""Writing to a results folder: one sweep at a time, and only what agrees with what is there.
+
+Every file appears whole or not at all, and no cell is written twice. So whatever stops a sweep,
+the cells that exist are right, and resuming is computing those that do not.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from gpu_twoc import __version__
+from gpu_twoc.files.atomic import atomic_path
+from gpu_twoc.graph import Array, Graph, sources
+from gpu_twoc.progress import notice
+from gpu_twoc.sweeps import Cell
+from gpu_twoc.sweeps.config import Sweep
+from gpu_twoc.sweeps.results import CELLS, ENTRIES, FORMAT, RECORD, Record, cell_path, read_record
+
+
+@contextmanager
+def claimed(folder: Path, sweep: Sweep) -> Iterator[Record]:
+    """Hold the folder for this sweep, and yield its record with the sweep entered in it.
+
+    The lock is the operating system's, so it ends with the process, however that ends.
+    """
+    if folder.exists() and not folder.is_dir():
+        raise NotADirectoryError(f"cannot put results in {folder}: it is a file; name a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(folder / ".sweep.lock").acquire(blocking=False)
+    except Timeout:
+        raise BlockingIOError(
+            f"another sweep is writing to {folder}; wait for it, or name another folder"
+        ) from None
+    with lock:
+        record, earlier = _record(sweep), None
+        if (folder / RECORD).exists():
+            record = _merged(earlier := read_record(folder), record, folder)
+        elif any((folder / CELLS).glob("*")):
+            raise FileExistsError(f"{folder} has files in {CELLS}/ but no {RECORD}; name another")
+        for leftover in (*folder.glob(".*.partial.json"), *folder.glob(f"{CELLS}/.*.partial.*")):
+            leftover.unlink()
+        if record != earlier:
+            _write(folder / RECORD, json.dumps(record, indent=1).encode() + b"\n")
+        (folder / CELLS).mkdir(exist_ok=True)
+        yield record
+
+
+def save_cell(folder: Path, cell: Cell, parquet: bytes) -> None:
+    """Put a finished cell in the folder."""
+    _write(cell_path(folder, cell), parquet)
+
+
+def _write(path: Path, content: bytes) -> None:
+    try:
+        with atomic_path(path) as temporary:
+            temporary.write_bytes(content)
+    except OSError as error:
+        raise OSError(
+            f"cannot write {path}: {error.strerror or error}. The finished cells are kept, and "
+            "the same command resumes"
+        ) from error
+
+
+def _record(sweep: Sweep) -> Record:
+    seeds: dict[str, dict[str, str]] = {label: {} for label in sweep.graphs}
+    for (graph, seeding), (drawn, _) in sweep.seeds.items():
+        seeds[graph][seeding] = _fingerprint(drawn.places, drawn.values)
+    return {
+        "format": FORMAT,
+        "versions": [__version__],
+        "settings": sweep.settings,
+        "grid": {key: list(getattr(sweep, key)) for key in (*ENTRIES, "budgets")},
+        "graphs": {label: _described(graph) for label, graph in sweep.graphs.items()},
+        "seedings": sweep.seedings,
+        "thresholds": sweep.thresholds,
+        "methods": sweep.methods,
+        "seeds": seeds,
+    }
+
+
+def _described(graph: Graph) -> dict[str, Any]:
+    labels = json.dumps([str(label) for label in graph.labels.tolist()]).encode()
+    return {
+        "nodes": graph.num_nodes,
+        "edges": graph.num_edges,
+        "directed": graph.directed,
+        "integer_labels": graph.labels.dtype.kind == "i",
+        "fingerprint": _fingerprint(*sources(graph), text=labels),
+    }
+
+
+def _fingerprint(*arrays: Array, text: bytes = b"") -> str:
+    """SHA-256 of `text`, then of each array in little-endian order."""
+    digest = hashlib.sha256(text)
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).data)
+    return digest.hexdigest()
+
+
+def _merged(earlier: Record, record: Record, folder: Path) -> Record:
+    """The new record, followed by the entries that only the earlier one has."""
+    if change := next(_changes(earlier, record), None):
+        raise ValueError(
+            f"{folder} holds the results of a different sweep: {change}. Nothing was written; "
+            "undo the change, or name another folder"
+        )
+    merged = dict(record, versions=list(dict.fromkeys([*earlier["versions"], __version__])))
+    if __version__ not in earlier["versions"]:
+        notice(
+            f"{folder} was begun by gpu-twoc {earlier['versions'][0]}, and its cells are kept; "
+            f"new ones come from {__version__}, whose methods may choose other plans"
+        )
+    for key in ENTRIES:
+        merged[key] = record[key] | earlier[key]
+    merged["seeds"] = {
+        graph: record["seeds"].get(graph, {}) | earlier["seeds"].get(graph, {})
+        for graph in merged["graphs"]
+    }
+    return merged
+
+
+def _changes(earlier: Record, record: Record) -> Iterator[str]:
+    """How the same name stands for one thing in `earlier` and for another in `record`."""
+    for name, was, now in _differing(earlier["settings"], record["settings"]):
+        yield f"{name} was {json.dumps(was)} and is now {json.dumps(now)}"
+    for label, *graphs in _differing(earlier["graphs"], record["graphs"]):
+        shape = "{nodes:,} nodes, {edges:,} edges and the fingerprint {fingerprint:.12}"
+        was, now = (shape.format(**graph) for graph in graphs)
+        yield f"graph {label} has changed; it had {was}, and now has {now}"
+    for key in ENTRIES[1:]:
+        for label, was, now in _differing(earlier[key], record[key]):
+            yield f"{key[:-1]} {label} was {json.dumps(was)} and is now {json.dumps(now)}"
+    for graph, seeds in record["seeds"].items():
+        for label, _, _ in _differing(earlier["seeds"].get(graph, {}), seeds):
+            yield (
+                f"seeding {label} now draws other seeds on graph {graph}, as another version of "
+                "NumPy or gpu-twoc can"
+            )
+
+
+def _differing(was: dict[str, Any], now: dict[str, Any]) -> list[tuple[str, Any, Any]]:
+    return [(key, was[key], now[key]) for key in now if key in was and was[key] != now[key]]

@@ -1,0 +1,144 @@
+"""The results folder, and reading it. docs/sweeps.md gives the format.
+
+    sweep.json           the record: the format's version, and what every label stands for
+    cells/NAME.parquet   a finished cell, with a row for each run
+
+Every later release must open every folder that this one writes. So a change to the meaning of a
+name, column or key takes a new `FORMAT`, and the old ones stay readable here.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from gpu_twoc import __version__
+from gpu_twoc.sweeps import UNBLOCKED, Cell
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+
+Record: TypeAlias = dict[str, Any]
+
+FORMAT = 1
+RECORD = "sweep.json"
+CELLS = "cells"
+ENTRIES = ("graphs", "seedings", "thresholds", "methods")
+
+_KEYS = {"format", "versions", "settings", "grid", "seeds", *ENTRIES}
+
+
+def load_results(folder: str | os.PathLike[str], *, blocked: bool = False) -> pd.DataFrame:
+    """The finished cells of a sweep, with a row for each run, in the order of the sweep file.
+
+    The folder may be read while a sweep writes to it.
+
+    Args:
+        folder: Where the sweep put its results.
+        blocked: Also load `blocked_1`, `blocked_2`, ...: the labels of the nodes vaccinated against
+            each contagion, which can take a hundred times the memory of the rest.
+    """
+    import pandas as pd
+    import pyarrow as pa
+
+    folder = Path(folder)
+    paths = sorted((folder / CELLS).glob("[!.]*.parquet"))
+    record = read_record(folder)  # after the cells, since it is written before them
+    if not paths:
+        raise ValueError(f"{folder} has no finished cells yet")
+    tables = [_read_cell(path, blocked) for path in paths]
+    places = _places(record)
+    tables.sort(key=lambda table: _place(table, places, folder))
+    frame = pa.concat_tables(tables).to_pandas()
+
+    for column in ("lower_bound", "fresh_new_infections"):
+        frame[column] = frame[column].astype("Int64")
+    counts = {label: entry for label, entry in record["thresholds"].items() if type(entry) is int}
+    frame["threshold"] = pd.Series([counts.get(label, label) for label in frame["threshold"]])
+    for column in frame.filter(regex=r"^blocked_\d$"):
+        frame[column] = [
+            labels.astype("int64") if record["graphs"][graph]["integer_labels"] else labels
+            for graph, labels in zip(frame["graph"], frame[column], strict=True)
+        ]
+    return frame
+
+
+def read_record(folder: Path) -> Record:
+    """The contents of the folder's `sweep.json`."""
+    path = folder / RECORD
+    if not path.is_file():
+        raise FileNotFoundError(f"{folder} holds no results of a sweep: there is no {path}")
+    try:
+        record = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged, or is not the record of a sweep: {error}") from None
+    if not isinstance(record, dict) or type(record.get("format")) is not int:
+        raise ValueError(f"{path} is not the record of a sweep")
+    if record["format"] > FORMAT:
+        raise ValueError(
+            f"{folder} is in results format {record['format']}, and gpu-twoc {__version__} reads "
+            f"formats up to {FORMAT}; upgrade gpu-twoc"
+        )
+    if missing := _KEYS - set(record):
+        raise ValueError(f"{path} is damaged: it lacks {', '.join(sorted(missing))}")
+    return record
+
+
+def grid_cells(record: Record) -> Iterator[Cell]:
+    """The cells that the latest sweep file asked for, in its order."""
+    grid = record["grid"]
+    for scenario in product(grid["graphs"], grid["seedings"], grid["thresholds"]):
+        for blocking in [(UNBLOCKED, "0"), *product(grid["methods"], grid["budgets"])]:
+            yield Cell._make(scenario + blocking)
+
+
+def missing_cells(folder: Path, record: Record) -> list[Cell]:
+    """The cells of the latest grid that are not finished."""
+    return [cell for cell in grid_cells(record) if not cell_path(folder, cell).exists()]
+
+
+def cell_path(folder: Path, cell: Cell) -> Path:
+    """A cell's file. The words in its name are for people; the hash makes it unique."""
+    words = "_".join(re.sub(r"[^a-z0-9.]+", "-", label.lower())[-24:].strip("-.") for label in cell)
+    digest = hashlib.sha256(json.dumps(cell).encode()).hexdigest()[:16]
+    return folder / CELLS / f"{words}_{digest}.parquet".lstrip("_")
+
+
+def _read_cell(path: Path, blocked: bool) -> pa.Table:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    with path.open("rb") as stream:
+        try:
+            file = pq.ParquetFile(stream, page_checksum_verification=True)
+            names = file.schema_arrow.names
+            wanted = [name for name in names if blocked or not name.startswith("blocked_")]
+            return file.read(wanted, use_threads=False)
+        except (pa.ArrowException, OSError) as error:
+            raise ValueError(
+                f"{path} is damaged; delete it and run the sweep again ({error})"
+            ) from None
+
+
+def _places(record: Record) -> dict[str, dict[str, int]]:
+    """For each column of labels, the place of each label in the results."""
+    labels = {key: list(record[key]) for key in ENTRIES}
+    labels["methods"].insert(0, UNBLOCKED)
+    return {key[:-1]: {label: i for i, label in enumerate(labels[key])} for key in ENTRIES}
+
+
+def _place(table: pa.Table, places: dict[str, dict[str, int]], folder: Path) -> list[float]:
+    try:
+        labels = [known[table[column][0].as_py()] for column, known in places.items()]
+    except KeyError as error:
+        raise ValueError(
+            f"{folder / CELLS} has a file that is not of this sweep: {error} is not in {RECORD}"
+        ) from None
+    return [*labels, table["budget_count"][0].as_py(), table["budget"][0].as_py()]
