@@ -58,10 +58,13 @@ def _from_sized(graph: Any, directed: bool | None) -> Graph:
         return _from_torch_sparse(graph, directed)
     if any(is_instance(graph, "scipy.sparse", name) for name in ("sparray", "spmatrix")):
         labels = _matrix_labels(graph.shape)
-        return from_edges(*graph.tocsr().nonzero(), labels=labels, directed=directed)
+        tails, heads = graph.tocsr().nonzero()
+        return from_edges(tails, heads, labels, directed=directed)
     if is_instance(graph, "networkx", "Graph"):
         return _from_networkx(graph, directed)
     if is_instance(graph, "torch_geometric.data", "Data"):
+        if graph.edge_index is None and isinstance(graph.get("adj_t"), torch.Tensor):
+            return _from_torch_sparse(graph.adj_t.to_sparse_coo().T, directed)
         if graph.edge_index is None:
             raise ValueError("graph is a PyG Data with no edge_index; set one")
         return _from_edge_index(graph.edge_index, graph.num_nodes, directed)
@@ -111,6 +114,10 @@ def _from_edge_index(edge_index: Any, size: int | None, directed: bool | None) -
 def _from_torch_sparse(matrix: torch.Tensor, directed: bool | None) -> Graph:
     checks.device("the device of graph", matrix.device)
     size = len(_matrix_labels(tuple(matrix.shape)))
+    if matrix.dense_dim():
+        raise ValueError(
+            "graph as a sparse tensor must have two sparse dimensions; use to_sparse()"
+        )
     entries = matrix.detach().to_sparse_coo().coalesce()
     return _from_edge_index(entries.indices()[:, entries.values() != 0], size, directed)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field, replace
-from itertools import permutations
+from itertools import permutations, takewhile
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -68,9 +68,9 @@ def edges_of_text(data: bytes, ends: Ends, hints: Hints) -> Edges:
     if not layout.sample:
         raise ValueError("it has a header but no edges")
     if table.width < 2:
-        row = next(row for row in layout.sample if len(row.fields) < 2)
+        line, _, fields = next(row for row in layout.sample if len(row.fields) < 2)
         raise ValueError(
-            f"line {row.line} has 1 field, {row.fields[0][:60]!r}, where an edge needs 2; if "
+            f"line {line} has 1 field, {fields[0][:60]!r}, where an edge needs 2; if "
             "another character separates them, name it with separator= (--separator)"
         )
     if ends is None:
@@ -130,7 +130,7 @@ def _filled_columns(table: Table) -> list[int]:
         return [column for column, name in enumerate(table.names) if not is_index(name)]
     rows = [row.fields for row in table.layout.sample]
     filled = {column for row in rows for column, cell in enumerate(row) if cell not in ("", "{}")}
-    return sorted(filled - ({0} if table.names and is_index(table.names[0]) else set()))
+    return sorted(filled - set(range(len(list(takewhile(is_index, table.names or ()))))))
 
 
 def _choose(table: Table, ends: Ends) -> list[int]:
@@ -218,7 +218,9 @@ def _refuse_other_shapes(table: TextTable) -> None:
             f"give one side other labels, or to merge the sides {_CHOOSE}"
         )
     if table.width > 2 and all(len(row) == table.width for row in rows):
-        _refuse_matrix(rows, len(rows) if len(rows) < 100 else table.width)
+        if rows[0] == list(map(str, range(table.width))) and len(rows) > table.width:
+            rows = rows[1:]  # as pandas heads the columns
+        _refuse_matrix(rows, len(rows) if len(rows) < 150 else max(len(rows), table.width))
 
 
 def _refuse_leading_column(rows: list[list[str]]) -> None:
@@ -245,8 +247,8 @@ def _refuse_leading_column(rows: list[list[str]]) -> None:
 def _refuse_matrix(rows: list[list[str]], size: int) -> None:
     """Refuse the first rows of `size` in all, if they are a square of numbers beside any labels."""
     skipped = len(rows[0]) - size
-    cells = [row[max(skipped, 0) :] for row in rows]
-    if size < 3 or skipped not in (-1, 0, 1) or (skipped < 0 and size < 7):
+    cells = [row[skipped:] for row in rows]
+    if size < 3 or skipped not in (0, 1):
         return
     if not all(is_number(cell) or not cell for row in cells for cell in row):
         return

@@ -76,7 +76,7 @@ def find_layout(data: bytes, known: Recognise, hints: Hints) -> Layout:
     start, has_header = (0, False) if hints.header is False else _find_start(rows, known, hints)
     header, sample = rows[start] if has_header else None, rows[start + bool(has_header) :]
     notes = []
-    if any(len(_filled(row)) == _usual_width(rows) > 1 for row in rows[:start]):
+    if any(len(_filled(row)) == _usual_width(rows) for row in rows[:start]):
         notes.append(f"what is above line {rows[start].line} is taken as a title")
     names = header.fields if header else None
     if not header and hints.header is None and preamble:
@@ -110,14 +110,7 @@ def _find_separator(data: bytes, known: Recognise, tags: bool) -> str:
     present = [one for one in SEPARATORS if one == SPACES or one.encode() in head]
     scores = {separator: evidence(separator) for separator in present}
     best = max(scores, key=scores.__getitem__)  # the first on a tie, so spaces come last
-    # One column: no separator may cut a name in two.
-    alone = not scores[best][1] and _is_single_column(data, known, tags)
-    return "\t" if alone else best if scores[best][0] else SPACES
-
-
-def _is_single_column(data: bytes, known: Recognise, tags: bool) -> bool:
-    first = next(read_rows(data, SPACES, tags=tags), None)
-    return first is not None and known([fold("".join(first.fields))])
+    return best if scores[best][0] else SPACES
 
 
 def _find_start(rows: list[Row], known: Recognise, hints: Hints) -> tuple[int, bool | None]:

@@ -7,7 +7,6 @@ nodes and edges matter here, so those are taken straight from the XML tree or th
 
 from __future__ import annotations
 
-import io
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -124,7 +123,8 @@ def _parse_xml(data: bytes) -> ElementTree.Element:
     if b"<!ENTITY" in data:
         raise ValueError("it declares XML entities, which can expand without end; remove them")
     try:
-        root = ElementTree.parse(io.StringIO(data.decode().lstrip())).getroot()
+        # The text is UTF-8 by now, whatever its declaration says.
+        root = ElementTree.fromstring(re.sub(rb"\A\s*<\?xml.*?\?>", b"", data, count=1))
     except ElementTree.ParseError as error:
         raise ValueError(f"the XML is truncated or damaged ({error})") from None
     for element in root.iter():

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,8 @@ import numpy as np
 from gpu_twoc.files.cells import Column, counted, fold, is_number, whole_number
 from gpu_twoc.files.graphs import origin
 from gpu_twoc.files.labels import Finder
-from gpu_twoc.files.layout import Hints, is_index
-from gpu_twoc.files.rows import is_tag
+from gpu_twoc.files.layout import Hints, Recognise, is_index
+from gpu_twoc.files.rows import SPACES, is_tag, read_rows
 from gpu_twoc.files.tables import TextTable, column_name, open_table
 from gpu_twoc.graph import Array, Graph
 
@@ -40,6 +42,7 @@ class NodeTable:
         tags = graph.labels.dtype == object and any(is_tag(str(one)) for one in graph.labels)
         self._table = open_table(path, is_header, Hints(comments=False if tags else None))
         if isinstance(self._table, TextTable):
+            self._table = self._by_labels(self._table, is_header)
             notes += self._table.layout.notes
         self.width = self._table.width
         self.names = [fold(name) for name in self._table.names] if self._table.names else None
@@ -115,6 +118,23 @@ class NodeTable:
                 )
             self._notes.append(f"passed over {counted(len(missing), 'node')} {outside}")
         return np.array([-1 if node is None else node for node in found], np.int64)[codes]
+
+    def _by_labels(self, table: TextTable, is_header: Recognise) -> TextTable:
+        """Settle by the graph's labels what the layout could only guess."""
+        hints, separator = table.hints, table.layout.separator
+        rows = list(islice(read_rows(table.data, separator, tags=hints.comments is False), 20))
+        lines = [" ".join(row.fields) for row in rows if len(row.fields) > 1]
+        if separator == SPACES and lines and None not in map(self._find, lines):
+            hints = replace(hints, separator="\t")  # a list of names with spaces in them
+            first = [" ".join(rows[0].fields)]
+        else:
+            first = rows[0].fields
+        commented_header = table.names and not table.layout.header
+        if self._find(first[0]) is not None and not (
+            commented_header or is_header(list(map(fold, first)))
+        ):
+            hints = replace(hints, header=False)
+        return table if hints == table.hints else TextTable.of(table.data, is_header, hints)
 
     def _node_column(self, known: Callable[[str], Any]) -> int:
         if not self.names:

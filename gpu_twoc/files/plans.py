@@ -91,7 +91,7 @@ def read_plan(
             np.bitwise_or.at(blocked, (runs, nodes), bits)
             if mark is None:
                 notes.append("with no column 'seed_sets', nothing shows it is for these seed sets")
-        if (bare := np.count_nonzero(~blocked.any(1))) and (mark is None or not len(nodes)):
+        if (bare := int((~blocked.any(1)).sum())) and (mark is None or not len(nodes)):
             notes.append(f"it vaccinates nobody in {counted(bare, 'run')} of {len(states):,}")
         table.note_unused()
     return torch.from_numpy(blocked).to(states.device)

@@ -51,10 +51,10 @@ def read_rows(
         if len(raw) == _MAX_LINE:
             raise ValueError(f"line {number} is longer than the limit of 1 MiB")
         text, line = raw.decode(), number
+        fields: list[str] = []
         if is_comment(text.lstrip(), tags):
             if comments is not None:
                 comments.append(Row(line, offset, [text.strip()]))
-            fields = []
         elif '"' in text and separator != SPACES:
             fields, taken = _quoted(text, stream, separator, line)
             number += taken - 1

@@ -1,0 +1,40 @@
+"""What the tests of the readers share."""
+
+import warnings
+
+import gpu_twoc as tc
+from gpu_twoc.graph import sources
+
+
+def arcs(graph):
+    """Each (u, v), by label, for which u counts for v."""
+    labels, rows = graph.labels.tolist(), sources(graph)
+    return {
+        (labels[tail], labels[head])
+        for head in range(graph.num_nodes)
+        for tail in rows.nodes[rows.starts[head] : rows.starts[head + 1]]
+    }
+
+
+def both_ways(edges):
+    return {*edges, *((head, tail) for tail, head in edges)}
+
+
+def saved(folder, content, name="data"):
+    path = folder / name
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def noticed(read, *arguments, **options):
+    """The result of a reader, and its one notice or ""."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = read(*arguments, **options)
+    assert len(caught) <= 1
+    return result, str(caught[0].message) if caught else ""
+
+
+def read(folder, content, **options):
+    """The graph in a file of this content, and the notice."""
+    return noticed(tc.read_graph, saved(folder, content), **options)
