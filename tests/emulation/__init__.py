@@ -27,7 +27,8 @@ _FAULT = cuda._fault.__wrapped__
 _DTYPES = {"Byte": torch.uint8, "Word": torch.int32, "int": torch.int32, "Index": torch.int64}
 _KERNEL = re.compile(r'extern "C" __global__ void __launch_bounds__\((\w+)\) (\w+)\(([^)]*)\)')
 _PARAMETER = re.compile(r"\s*(?:const )?(\w+)(\*?) (?:__restrict__ )?(\w+)\s*")
-_COMMON = "-std=c++17 -fPIC -fno-semantic-interposition -fcf-protection=none -U_FORTIFY_SOURCE"
+# -fno-gnu-unique keeps the shared memory of two builds in one process apart.
+_COMMON = "-std=c++17 -fPIC -fno-gnu-unique -fno-semantic-interposition -fcf-protection=none"
 _SANITIZE = "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all --param=asan-stack=0"
 # Options for the kernels, and for `device.cpp` and the linker.
 _BUILDS = {
