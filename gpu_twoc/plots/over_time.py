@@ -47,7 +47,7 @@ def curves(
         marker = "." if steps <= 40 else None
         handles += ax.plot(padded.cumsum() if cumulative else padded, marker=marker, **look)
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
-    ax.set_ylim(0, auto=None)
+    style.from_zero(ax)
     return style.finish(
         ax, handles, "step", f"{style.FRACTION}, {'so far' if cumulative else 'new'}"
     )

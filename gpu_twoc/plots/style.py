@@ -33,6 +33,9 @@ _METHOD_COLOURS = {
 }
 _COLOURS = (*_METHOD_COLOURS.values(), "#332288", "#882255", "#999933", "#777777")
 _DASHES = ("-", "--", ":", "-.", (0, (6, 2, 1, 2, 1, 2)), (0, (8, 4)))
+_LEGEND: dict[str, Any] = {"fontsize": "small", "edgecolor": "none", "handlelength": 3}
+_MOST_INSIDE = 4  # entries of a legend
+_LINE = 90  # characters across a legend below the axes
 _NO_BLOCKING = "no blocking"
 
 
@@ -62,6 +65,10 @@ def colours(names: Iterable[str], ax: Axes) -> dict[str, str]:
     """A colour for each name: a method's own, the same in every plot, or one that `ax` lacks."""
     fixed = {UNBLOCKED: "black", _NO_BLOCKING: "black", **_METHOD_COLOURS}
     names = list(dict.fromkeys(names))
+    for name in names:  # a method with options has the method's colour, if that is free
+        method = str(name).partition("(")[0]
+        if method in fixed and method not in names:
+            fixed[name] = fixed.pop(method)
     taken = [*map(fixed.get, names), *(to_hex(line.get_color()) for line in ax.lines)]
     spare = cycle([colour for colour in _COLOURS if colour not in taken] or _COLOURS)
     return {name: fixed.get(name) or next(spare) for name in names}
@@ -108,6 +115,16 @@ def series(results: pd.DataFrame, settings: Sequence[str], ax: Axes) -> list[Ser
     ]
 
 
+def from_zero(ax: Axes) -> None:
+    """Let the y axis reach from 0 to a little above the data."""
+    ax.set_ylim(0, 1.05 * ax.dataLim.ymax or 1)
+
+
+def percent(share: float, _place: float) -> str:
+    """The label of a tick at a share."""
+    return f"{round(100 * share, 9):g}%"
+
+
 def finish(ax: Axes, handles: Sequence[Artist], x: str, y: str) -> Axes:
     """Add the legend, the axes' labels and a light grid."""
     legend(ax, handles)
@@ -118,9 +135,16 @@ def finish(ax: Axes, handles: Sequence[Artist], x: str, y: str) -> Axes:
 
 
 def legend(ax: Axes, handles: Sequence[Any], **placement: Any) -> None:
-    """Add `handles` to the axes' legend, even those whose label begins with an underscore."""
+    """Add `handles` to the axes' legend, even those whose label begins with an underscore.
+
+    A long legend would hide lines, so it goes below the axes.
+    """
     handles = [*(h for h in ax.get_legend_handles_labels()[0] if h not in handles), *handles]
-    box = ax.legend(handles, [" "] * len(handles), fontsize="small", edgecolor="none", **placement)
+    if len(handles) > _MOST_INSIDE and not placement:
+        columns = max(1, _LINE // (10 + max(len(handle.get_label()) for handle in handles)))
+        placement = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": columns}
+        placement["borderaxespad"] = 4.5  # in letters: room for the ticks and the axis's label
+    box = ax.legend(handles, [" "] * len(handles), **_LEGEND, **placement)
     for text, handle in zip(box.get_texts(), handles, strict=True):
         text.set(text=handle.get_label(), usetex=False)
 

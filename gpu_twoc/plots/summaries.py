@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from gpu_twoc.plots import style
 from gpu_twoc.sweeps import SCENARIO, UNBLOCKED
@@ -46,7 +46,7 @@ def budgets(results: pd.DataFrame, *, y: str = "fraction", ax: Axes | None = Non
             ax.vlines(x, mean - spread, mean + spread, linewidth=8, **band)
         else:
             ax.fill_between(x, mean - spread, mean + spread, linewidth=0, **band)
-    ax.set_ylim(0, auto=None)
+    style.from_zero(ax)
     y_label = style.FRACTION if y == "fraction" else style.literal(y.replace("_", " "))
     return style.finish(ax, handles, x_label, y_label)
 
@@ -65,14 +65,14 @@ def split(results: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax)
     spent, x_label = _budget_axis(results, ax)
     used = results.filter(regex=r"^vaccinations_\d$")
-    shares = results.assign(x=spent).melt([*_SETTINGS, "x"], used.columns, "contagion", "used")
-    shares["contagion"] = shares["contagion"].str.removeprefix("vaccinations_")
+    shares = results[list(_SETTINGS)].assign(x=spent, used=used.to_numpy().tolist()).explode("used")
+    shares["contagion"] = np.tile(np.arange(used.shape[1]) + 1, len(used))
     handles = []
     for rows, look in style.series(shares, [*SCENARIO, "contagion"], ax):
-        mean = (rows["used"] / rows["budget_count"]).groupby(rows["x"]).mean()
+        mean = (rows["used"].astype(float) / rows["budget_count"]).groupby(rows["x"]).mean()
         handles += ax.plot(mean.index, mean, marker=".", **look)
-    ax.set_ylim(0, 1.02)
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.set_ylim(-0.02, 1.02)
+    ax.yaxis.set_major_formatter(style.percent)
     return style.finish(ax, handles, x_label, "share of the budget used")
 
 
@@ -112,6 +112,6 @@ def _budget_axis(results: pd.DataFrame, ax: Axes) -> tuple[pd.Series, str]:
     if is_count.all():
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
         return results["budget"], "budget, in vaccinations"
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.xaxis.set_major_formatter(style.percent)
     shares = results["budget"].mask(is_count, results["budget"] / results["nodes"])
     return shares, "budget, as a share of the nodes"

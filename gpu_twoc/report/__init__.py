@@ -81,7 +81,7 @@ def _scenario(rows: pd.DataFrame) -> dict[str, Any]:
 def _picture(
     plot: Callable[..., Any], rows: pd.DataFrame, width: float = 5.6, **options: Any
 ) -> str:
-    figure, svg = Figure(figsize=(width, 3.6), layout="constrained"), io.BytesIO()
+    figure, svg = Figure(figsize=(width, 4.2), layout="constrained"), io.BytesIO()
     plot(rows, ax=figure.subplots(), **options)
     with mpl.rc_context(_SVG), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")

@@ -10,7 +10,6 @@ import copy
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
 from itertools import groupby
 from typing import Any, NamedTuple, TypeAlias
 
@@ -86,35 +85,29 @@ class Computer:
             yield from self.results((cell,))
 
     def _scenario(self, cell: Cell) -> _Scenario:
-        last = self.last
-        if last is None or last.cell[:3] != cell[:3]:
-            if last is not None and last.cell.graph == cell.graph:
-                graph = last.graph
-            else:  # a copy, so that its layouts and GPU memory go when the next graph comes
-                device = choose_device(self.device, self.backend)
-                graph = copy.copy(self.sweep.graphs[cell.graph]).to(device)
-            last = self.last = _Scenario(self.sweep, cell, graph, self.backend)
-        return last
+        if self.last is not None and self.last.cell[:3] == cell[:3]:
+            return self.last
+        if self.last is not None and self.last.cell.graph == cell.graph:
+            graph = self.last.graph
+        else:  # a copy, so that its layouts and GPU memory go when the next graph comes
+            device = choose_device(self.device, self.backend)
+            graph = copy.copy(self.sweep.graphs[cell.graph]).to(device)
+        self.last = None  # free its memory first
+        self.last = _Scenario(self.sweep, cell, graph, self.backend)
+        return self.last
 
 
 class _Scenario:
     """The runs of a graph, a seeding and a threshold."""
 
     def __init__(self, sweep: Sweep, cell: Cell, graph: Graph, backend: str) -> None:
-        self.sweep, self.cell, self.graph, self.backend = sweep, cell, graph, backend
-        self.seeds, self.fresh_seeds = sweep.seeds[cell.graph, cell.seeding]
-
-    @cached_property
-    def problem(self) -> Problem:
-        graph, settings = self.graph, self.sweep.settings
-        states = self.seeds.states(graph.device)
-        threshold = _threshold(self.sweep.thresholds[self.cell.threshold], graph)
-        batch = make_batch(
-            graph, states, threshold, None, settings["max_steps"], settings["contagions"]
-        )
-        problem = Problem(batch, select_backend(self.backend, batch.device))
-        problem.infected  # noqa: B018 (simulate now, so that no method's time includes it)
-        return problem
+        self.sweep, self.cell, self.graph = sweep, cell, graph
+        seeds, self.fresh_seeds = sweep.seeds[cell.graph, cell.seeding]
+        threshold = _threshold(sweep.thresholds[cell.threshold], graph)
+        steps, contagions = sweep.settings["max_steps"], sweep.settings["contagions"]
+        batch = make_batch(graph, seeds.states(graph.device), threshold, None, steps, contagions)
+        self.problem = Problem(batch, select_backend(backend, batch.device))
+        self.problem.infected  # noqa: B018 (simulate now, so that no method's time includes it)
 
     def results(self, task: Task) -> Iterator[Result]:
         problem, nodes = self.problem, self.graph.num_nodes

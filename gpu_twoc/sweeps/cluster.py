@@ -13,11 +13,12 @@ import threading
 import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import torch
 
+from gpu_twoc import __version__
 from gpu_twoc.progress import say
 from gpu_twoc.sweeps.cells import Computer, Result, Task, failed
 from gpu_twoc.sweeps.config import Sweep
@@ -31,6 +32,9 @@ except ImportError as error:
     ) from error
 
 _LOOPBACK = "127.0.0.1"
+_IGNORE_CTRL_C = (
+    "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"  # the caller ends them
+)
 
 
 class _Resident(distributed.WorkerPlugin):
@@ -38,7 +42,12 @@ class _Resident(distributed.WorkerPlugin):
 
     def __init__(self, sweep: Sweep, device: str | None, backend: str) -> None:
         self.sweep, self.device, self.backend = sweep, device, backend
+        self.version = __version__
         self.computers: dict[int, Computer] = {}
+
+    def setup(self, worker: distributed.Worker) -> None:
+        if self.version != __version__:
+            raise ImportError(f"{worker.address} has gpu-twoc {__version__}")
 
     def results(self, task: Task) -> list[Result]:
         if (thread := threading.get_ident()) not in self.computers:
@@ -60,11 +69,9 @@ def on_cluster(
 ) -> Iterator[Result]:
     """The results of the tasks, as they finish. Dask gives a dead worker's tasks to another."""
     name = f"sweep-{uuid.uuid4().hex}"
-    client.register_plugin(_Resident(sweep, device, backend), name)
-    if not client.nthreads():
-        say("the scheduler has no workers yet; waiting for them")
     waiting = {}
     try:
+        _register(client, _Resident(sweep, device, backend), name)
         for place, task in enumerate(tasks):
             future = client.submit(_work, task, name, key=(name, place), priority=-place)
             waiting[future] = task
@@ -75,7 +82,17 @@ def on_cluster(
     finally:
         if client.status == "running" and client.scheduler is not None:
             client.cancel(list(waiting))
-            client.unregister_worker_plugin(name)
+            with suppress(KeyError):  # from a worker that could not load it
+                client.unregister_worker_plugin(name)
+
+
+def _register(client: distributed.Client, resident: _Resident, name: str) -> None:
+    try:
+        client.register_plugin(resident, name)
+    except ImportError as error:
+        raise ValueError(f"every worker needs gpu-twoc {__version__}: {error}") from None
+    if not client.nthreads():
+        say("the scheduler has no workers yet; waiting for them")
 
 
 def _collect(future: Any, task: Task) -> list[Result]:
@@ -107,16 +124,17 @@ def _local_cluster(workers: int) -> Iterator[distributed.SpecCluster]:
     """Worker processes on loopback, with no dashboard, that share out the cores and the GPUs."""
     private = {"host": _LOOPBACK, "dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
     options = {**private, "nthreads": 1, "memory_limit": 0, "silence_logs": logging.ERROR}
+    options["preload"] = [_IGNORE_CTRL_C]
     specs = {
-        place: {"cls": distributed.Nanny, "options": {**options, "env": environment}}
-        for place, environment in enumerate(_gpus(workers))
+        place: {
+            "cls": distributed.Nanny,
+            "options": {**options, "env": {"TQDM_DISABLE": "1", **gpu}},
+        }
+        for place, gpu in enumerate(_gpus(workers))
     }
-    # Dask puts these in this process's environment too, whenever it starts a worker.
     threads = str(max(1, torch.get_num_threads() // workers))
-    environment = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS"), threads)
-    environment["TQDM_DISABLE"] = "1"
     scheduler = {"cls": distributed.Scheduler, "options": {**private, "port": 0}}
-    with _kept_environment(), dask.config.set({"distributed.nanny.pre-spawn-environ": environment}):
+    with _inherited(OMP_NUM_THREADS=threads, MKL_NUM_THREADS=threads):
         try:
             cluster = distributed.SpecCluster(specs, scheduler, silence_logs=logging.ERROR)
         except RuntimeError as error:
@@ -137,10 +155,13 @@ def _gpus(workers: int) -> list[dict[str, str]]:
 
 
 @contextmanager
-def _kept_environment() -> Iterator[None]:
+def _inherited(**variables: str) -> Iterator[None]:
+    """Set variables that a worker needs from its very start, in place of Dask's; then undo that."""
     before = dict(os.environ)
+    os.environ.update(variables)
     try:
-        yield
+        with dask.config.set({"distributed.nanny.pre-spawn-environ": {}}):
+            yield
     finally:
         for name in set(os.environ) - set(before):
             del os.environ[name]

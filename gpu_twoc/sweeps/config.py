@@ -13,6 +13,7 @@ import tomllib
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, is_dataclass
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, TypeVar
@@ -257,7 +258,7 @@ def _call_label(table: Table) -> str:
 
 
 def _arguments(table: Table) -> str:
-    shown = ((name, json.dumps(value, default=repr)) for name, value in sorted(table.items()))
+    shown = ((name, json.dumps(value)) for name, value in sorted(table.items()))
     return ", ".join(f"{name}={value}".replace('"', "") for name, value in shown)
 
 
@@ -265,6 +266,8 @@ def _plain(value: Any, deep: bool = True) -> Any:
     """A value from Python as TOML would give it: of lists, dicts and plain numbers."""
     if isinstance(value, np.ndarray | np.generic | Tensor):
         return value.tolist()
+    if isinstance(value, Fraction):
+        return float(value)
     if isinstance(value, list | tuple | range):
         return [_plain(item) if deep else item for item in value]
     if deep and (isinstance(value, Mapping) or is_dataclass(value)):

@@ -17,7 +17,7 @@ from gpu_twoc.progress import progress, say
 from gpu_twoc.sweeps.cells import Computer, Result, Task, choose_device, tasks_of
 from gpu_twoc.sweeps.config import Sweep, read_sweep
 from gpu_twoc.sweeps.folder import claimed, save_cell
-from gpu_twoc.sweeps.results import load_results, missing_cells
+from gpu_twoc.sweeps.results import grid_cells, load_results, missing_cells
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,6 +63,7 @@ def sweep(
     failures = []
     with claimed(folder, checked) as record:
         cells = missing_cells(folder, record)
+        say(f"{folder}: {len(cells):,} of {len(list(grid_cells(record))):,} cells to compute")
         results = _results(checked, tasks_of(checked, cells), workers, scheduler, device, backend)
         with closing(results), progress("sweep", len(cells), "cell") as advance:
             for cell, parquet, failure in results:

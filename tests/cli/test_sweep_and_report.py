@@ -70,8 +70,11 @@ def test_the_page_is_self_contained_and_labels_stay_text(tmp_path, capsys):
         methods=[{"method": "degree", "shared": True, "label": math}],
     )
     fresh = tc.sweep(config, tmp_path).query("budget == 2")["fresh_fraction"].mean()
+    assert capsys.readouterr().err.startswith(f"gpu-twoc: {tmp_path}: 3 of 3 cells to compute")
     assert main(["report", str(tmp_path)]) == 0
-    assert capsys.readouterr() == (f"{tmp_path / 'report.html'}\n", "")
+    printed = capsys.readouterr()
+    assert printed.out == f"{tmp_path / 'report.html'}\n"
+    assert "font" not in printed.err
     page = Page(tmp_path / "report.html")
     assert "script" not in page.tags
     assert {script, math} <= page.drawn

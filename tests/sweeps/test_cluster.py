@@ -37,13 +37,22 @@ def test_a_cluster_equals_this_process_even_with_a_worker_killed_midway(tmp_path
     with cluster.connected(2, None) as client:
         gpus = client.run(lambda: os.environ["CUDA_VISIBLE_DEVICES"])
         assert sorted(gpus.values()) == ["3", "5"]
+        assert set(client.run(torch.get_num_threads).values()) == {
+            max(1, torch.get_num_threads() // 2)
+        }
         client.register_plugin(fatal_task(tmp_path / "killed"), "fatal")
         tc.sweep(config, tmp_path / "there", scheduler=client.scheduler.address, device="cpu")
         plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
         assert not [name for names in plugins.values() for name in names if "sweep" in name]
+        assert len(sent) == 1
+
+        monkeypatch.setattr(cluster, "__version__", "99.0")
+        with pytest.raises(
+            ValueError, match=f"needs gpu-twoc 99.0: .* has gpu-twoc {tc.__version__}"
+        ):
+            tc.sweep(config, tmp_path / "refused", scheduler=client.scheduler.address)
 
     assert not psutil.pid_exists(int((tmp_path / "killed").read_text()))
-    assert len(sent) == 1
     assert_same_results(tmp_path / "here", tmp_path / "there")
 
 
