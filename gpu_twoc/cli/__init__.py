@@ -8,6 +8,9 @@ Results go to standard output; notices, progress and errors to standard error.
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
+import io
 import os
 import sys
 import warnings
@@ -31,13 +34,16 @@ _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
+    if argv is None:
+        _prepare_process()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(str(message))
-            arguments = _parser().parse_args(argv)
-            status: int = import_module(f"{__name__}.{arguments.command}").run(arguments)
-            sys.stdout.flush()
-            return status
+            try:
+                arguments = _parser().parse_args(argv)
+                return int(import_module(f"{__name__}.{arguments.command}").run(arguments))
+            finally:
+                sys.stdout.flush()  # so that a closed pipe shows here
     except KeyboardInterrupt:
         say("interrupted")
         return _INTERRUPTED
@@ -51,6 +57,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError as error:
         say(f"error: out of memory. {error}")
         return _BAD_INPUT
+
+
+def _prepare_process() -> None:
+    """Settings for a process that does nothing but run one command."""
+    # torch and Numba make many lasting objects. Searching them for garbage, again and again
+    # as they load and once more at exit, would take longer than most jobs.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a label need not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _parser() -> argparse.ArgumentParser:

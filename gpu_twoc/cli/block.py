@@ -77,7 +77,13 @@ def run(arguments: argparse.Namespace) -> int:
 
     outcomes = {"no blocking": scenario.simulate(states), method: plan.outcome}
     record = summary.describe(scenario, len(states))
-    record |= {"method": method, "budget": budget, "shared": shared, **_proof(plan, shared)}
+    record |= {
+        "method": method,
+        "budget": budget,
+        **options,
+        "shared": shared,
+        **_proof(plan, shared),
+    }
     record |= summary.figures(plan.outcome, outcomes["no blocking"]) | {"fresh": None}
     if fresh is not None:
         unblocked, judged = scenario.simulate(fresh), scenario.simulate(fresh, plan.blocked[0])

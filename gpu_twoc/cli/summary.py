@@ -29,6 +29,8 @@ def describe(scenario: Scenario, runs: int) -> dict[str, Any]:
         "runs": runs,
         "seeds": given.seeds,
         "seeding": None if given.seeds else given.seeding or "centola",
+        "size": given.size,
+        "core": given.core,
         "rng": scenario.rng,
     }
 

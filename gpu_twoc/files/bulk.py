@@ -1,12 +1,13 @@
 """Large tables through pyarrow's CSV reader, on all cores.
 
-It takes a table only where it is sure to agree with `rows.read_rows`: no quotes, no comments among
-the rows, no empty cells, and rows of one width. Arrays cross to NumPy through their buffers, since
-pyarrow's own conversions import pandas.
+It takes a table only where it is sure to agree with `rows.read_rows`: rows of one width, no empty
+cells, and quotes only around whole cells that need none. Arrays cross to NumPy through their
+buffers, since pyarrow's own conversions import pandas.
 """
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,31 +24,15 @@ _BLOCK = 1 << 22  # bytes
 
 def read_regular(data: bytes, layout: Layout, wanted: Sequence[int]) -> list[Column] | None:
     """The wanted columns, or None if the table is not regular."""
-    import pyarrow as pa
-
-    start, separator = layout.sample[0].offset, layout.separator
-    above = data[layout.header.offset : start] if layout.header else b""
-    if data.find(b'"', start) >= 0 or b"\n#" in above or b"\n%" in above:
+    start = layout.sample[0].offset
+    if layout.header and re.search(rb"\n\s*[#%]\w", data[layout.header.offset : start]):
         return None
-    if separator == SPACES and data.find(b"\t", start) >= 0:
+    if layout.separator == SPACES and data.find(b"\t", start) >= 0:
         data, start = data[start:].replace(b"\t", b" "), 0
-    # Column 0 shows comments. Between spaces, an empty column would shift those after it.
-    read = range(max(wanted) + 1) if separator == SPACES else sorted({0, *wanted})
-    try:
-        columns = dict(zip(read, map(_column, _parse(data, start, separator, read)), strict=True))
-    except pa.ArrowException:
-        return None
-    for position, (_, texts) in columns.items():
-        names = layout.header.fields if layout.header else ()
-        if texts is not None and not all(
-            text
-            and text not in names
-            and not (position == 0 and is_comment(text))
-            and not (separator == SPACES and len(text.split()) > 1)
-            for text in texts
-        ):
-            return None
-    return [columns[position] for position in wanted]
+    columns = _read(data, start, layout, wanted)
+    if columns is None and data.find(b'"', start) < 0:
+        columns = _read(_regularised(data[start:], layout.separator), 0, layout, wanted)
+    return columns
 
 
 def distinct_integers(values: Array) -> tuple[Array, Array]:
@@ -57,6 +42,51 @@ def distinct_integers(values: Array) -> tuple[Array, Array]:
     buffer = pa.py_buffer(np.ascontiguousarray(values, np.int64))
     coded = pa.Array.from_buffers(pa.int64(), len(values), [None, buffer]).dictionary_encode()
     return _view(coded.dictionary, np.int64), _view(coded.indices, np.int32)
+
+
+def _regularised(data: bytes, separator: str) -> bytes:
+    """Rows with no quotes, rid of plain comments and of the spaces that align columns."""
+    if separator == SPACES:
+        while b"  " in data:
+            data = data.replace(b"  ", b" ")
+        data = data.replace(b"\n ", b"\n").replace(b" \n", b"\n").lstrip(b" ")
+    return re.sub(rb"\n[#%] .*", b"", data)
+
+
+def _read(data: bytes, start: int, layout: Layout, wanted: Sequence[int]) -> list[Column] | None:
+    import pyarrow as pa
+
+    # Column 0 shows comments. A stray space shifts the columns after it, and a quote may hide a
+    # separator or a line's end in any column.
+    read: Sequence[int] = sorted({0, *wanted})
+    if data.find(b'"', start) >= 0:
+        read = range(layout.width)
+    elif layout.separator == SPACES:
+        read = range(max(wanted) + 1)
+    try:
+        parsed = _parse(data, start, layout.separator, read)
+    except pa.ArrowException:
+        return None
+    columns = {}
+    for position, (values, cells) in zip(read, map(_column, parsed), strict=True):
+        texts = cells and _plain_texts(cells, layout, first=position == 0)
+        if cells and not texts:
+            return None
+        columns[position] = Column(values, texts)
+    return [columns[position] for position in wanted]
+
+
+def _plain_texts(cells: list[str], layout: Layout, *, first: bool) -> list[str] | None:
+    """What a column's distinct cells say, or None if one of them needs the plain reading."""
+    if first and any(is_comment(cell.lstrip()) for cell in cells):
+        return None
+    texts = [(cell[1:-1] if cell[:1] == cell[-1:] == '"' else cell).strip() for cell in cells]
+    distinct = set(texts)
+    names = layout.header.fields if layout.header else []
+    if len(distinct) < len(texts) or distinct & {"", "#", *names}:
+        return None
+    spaced = layout.separator == SPACES and any(len(cell.split()) > 1 for cell in cells)
+    return None if spaced or any('"' in text for text in texts) else texts
 
 
 def _parse(data: bytes, start: int, separator: str, read: Sequence[int]) -> list[Any]:
@@ -84,8 +114,7 @@ def _column(cells: Any) -> Column:
     if len(numbers) == len(parts):
         return Column(np.concatenate(numbers), None)
     coded = cells.dictionary_encode().combine_chunks()
-    texts = [text.strip() for text in coded.dictionary.to_pylist()]
-    return Column(_view(coded.indices, np.int32), texts)
+    return Column(_view(coded.indices, np.int32), coded.dictionary.to_pylist())
 
 
 def _integers(chunk: Any) -> Array | None:

@@ -1,4 +1,4 @@
-"""Edge lists: which columns hold the ends of the edges, and whether the table is one at all."""
+"""Edge lists: which columns of a table hold the ends of the edges."""
 
 from __future__ import annotations
 
@@ -7,9 +7,8 @@ from dataclasses import dataclass, field, replace
 from itertools import permutations, takewhile
 from typing import Any, TypeAlias
 
-import numpy as np
-
-from gpu_twoc.files.cells import Column, fold, is_integer, is_number, whole_number
+from gpu_twoc.files import doubts
+from gpu_twoc.files.cells import Column, fold
 from gpu_twoc.files.labels import number_labels
 from gpu_twoc.files.layout import Hints, is_index
 from gpu_twoc.files.rows import SEPARATORS
@@ -29,10 +28,7 @@ _PAIRS = [
     ("startid", "endid"),
 ]
 _AFFIXES = re.compile(r"^(node|vertex|id)|(node|vertex|user)?(id|name|label)?$")
-_NUMBERED_PAIR = re.compile(r"(.+)1 (?:\1)2|(.{2,})a \2b|u v|i j")
 _NOT_AN_END = re.compile(r"(edge)?(id|index|key|weights?|type)|row|time(stamp)?|date|value|count")
-_CHOOSE = "name the columns with source= and target= (--source, --target; numbers count from 0)"
-_HEADER = "pass header=True or header=False (--header, --no-header)"
 
 
 @dataclass
@@ -74,16 +70,18 @@ def edges_of_text(data: bytes, ends: Ends, hints: Hints) -> Edges:
             "another character separates them, name it with separator= (--separator)"
         )
     if ends is None:
-        _refuse_other_shapes(table)
+        doubts.refuse_other_shapes(table)
     chosen = _choose(table, ends)
     if ends is None and chosen == [0, 1] and not _named_ends(table):
-        _refuse_leading_column([row.fields for row in layout.sample])
-    columns = table.columns(chosen, ragged=ends is not None)
-    if hints.header is None and not layout.settled and _first_row_is_header(table, columns):
+        doubts.refuse_leading_column([row.fields for row in layout.sample])
+    columns = table.columns(chosen, ragged=ends is not None and not table.names)
+    if hints.header is None and not layout.settled and doubts.first_row_is_header(table, columns):
         return edges_of_text(data, ends, replace(hints, header=True))
     edges = _edges(table, chosen, columns, list(layout.notes))
     if hints.header is None and not table.names:
-        _refuse_counts(table, edges)
+        doubts.refuse_counts(table, edges.labels, [edges.tails, edges.heads])
+        if doubts.may_be_numbered_header(table, [edges.tails, edges.heads]):
+            edges.notes.append("the first row, 0 and 1, is an edge unless header=True (--header)")
     if hints.comments is None and edges.labels.dtype == object and (row := table.tagged()):
         raise ValueError(
             f"line {row.line} may be a comment or an edge of {row.fields[0]!r}; pass "
@@ -104,7 +102,9 @@ def edges_of_frame(table: FrameTable, ends: Ends, kind: str) -> Edges:
     if frame.empty:
         raise ValueError("it has no edges")
     if ends is None and 2 < table.width == len(frame):
-        _refuse_matrix([list(map(str, row)) for row in frame.head(200).to_numpy()], len(frame))
+        doubts.refuse_matrix(
+            [list(map(str, row)) for row in frame.head(200).to_numpy()], len(frame)
+        )
     chosen = _choose(table, ends)
     edges = _edges(table, chosen, table.columns(chosen), [])
     edges.facts["format"] = kind
@@ -142,33 +142,34 @@ def _choose(table: Table, ends: Ends) -> list[int]:
         return chosen
     if not table.names:
         return [0, 1]
-    if by_name := _named_ends(table):
-        return by_name
     names = [fold(name) for name in table.names]
     named = [column for column, name in enumerate(names) if not is_index(name)]
-    if len(named) == 2 and names[named[1]].endswith("id"):  # as in id, friend_id
-        return named
     likely = [column for column in named if not _NOT_AN_END.fullmatch(names[column])]
+    if pair := _named_ends(table):
+        # After two other columns, from and to may be times, and score1 and score2 anything.
+        vague = "from" in names[pair[0]] or doubts.are_numbered(names[pair[0]], names[pair[1]])
+        if not vague or sum(column < min(pair) for column in likely) < 2:
+            return pair
+        likely = []
+    elif len(named) == 2 and names[named[1]].endswith("id"):  # as in id, friend_id
+        return named
     if len(likely) < 2:
-        raise ValueError(f"of its columns {table.names}, no two are the ends of edges; {_CHOOSE}")
+        raise ValueError(
+            f"of its columns {table.names}, no two are clearly the ends of edges; {doubts.CHOOSE}"
+        )
     return likely[:2]
 
 
 def _named_ends(table: Table) -> list[int] | None:
-    """Two columns whose names go together, as `from_gene` and `to_gene` do."""
-    names = [fold(name) for name in table.names or ()][:50]
-    for source, target in _PAIRS:
-        for column, name in enumerate(names):
-            partner = re.sub(f"^{source}|{source}$", target, name)
-            if partner != name and partner in names:
-                return [column, names.index(partner)]
-    pairs = permutations(range(len(names)), 2)
-    return next(([a, b] for a, b in pairs if _are_numbered(names[a], names[b])), None)
+    """Two columns whose names go together, as `from_gene` and `to_gene` do; the leftmost such."""
+    names = [fold(name) for name in table.names or ()][:30]
 
+    def together(first: str, second: str) -> bool:
+        partners = (re.sub(f"^{source}|{source}$", target, first) for source, target in _PAIRS)
+        return first != second and (second in partners or doubts.are_numbered(first, second))
 
-def _are_numbered(first: str, second: str) -> bool:
-    """Whether two folded names go together as `node1` and `node2`, or `u` and `v`, do."""
-    return _NUMBERED_PAIR.fullmatch(f"{first} {second}") is not None
+    pairs = sorted(permutations(range(len(names)), 2), key=min)
+    return next(([a, b] for a, b in pairs if together(names[a], names[b])), None)
 
 
 def _find(table: Table, option: str, column: str | int) -> int:
@@ -181,104 +182,6 @@ def _find(table: Table, option: str, column: str | int) -> int:
         return int(column)
     has = f"the columns {names}, numbered" if names else "no header, and columns numbered"
     raise ValueError(f"{option} is {column!r}, but the table has {has} 0 to {table.width - 1}")
-
-
-def _first_row_is_header(table: TextTable, columns: list[Column]) -> bool:
-    """Judge a first row of words above more words: it is an edge if one of them comes again."""
-    coded = [column.coded() for column in columns]
-    first = [texts[codes[0]] for codes, texts in coded]
-    uses = sum(
-        np.count_nonzero(codes == texts.index(label))
-        for codes, texts in coded
-        for label in set(first).intersection(texts)
-    )
-    if uses > 2 or len(coded[0][0]) == 1 or any(map(is_number, first)):
-        return False
-
-    def shape(label: str) -> str:
-        return "x" if len(label) == 1 else re.sub(r"\d+", "0", label)
-
-    shapes = {shape(text) for _, texts in coded for text in texts if text not in first}
-    if shape(first[0]) in shapes and shape(first[1]) in shapes:
-        return False
-    if _are_numbered(*map(fold, first)):
-        return True
-    raise ValueError(
-        f"{table.where(0)} may be a header or an edge, since neither {first[0]!r} nor "
-        f"{first[1]!r} comes again; {_HEADER}"
-    )
-
-
-def _refuse_other_shapes(table: TextTable) -> None:
-    """Refuse a table whose first columns are probably not the ends of edges."""
-    rows = [row.fields for row in table.layout.sample]
-    if any(re.match(r"%\s*bip\b", comment) for comment in table.layout.preamble):
-        raise ValueError(
-            "it is a bipartite KONECT network, whose two columns number different nodes alike; "
-            f"give one side other labels, or to merge the sides {_CHOOSE}"
-        )
-    if table.width > 2 and all(len(row) == table.width for row in rows):
-        if rows[0] == list(map(str, range(table.width))) and len(rows) > table.width:
-            rows = rows[1:]  # as pandas heads the columns
-        _refuse_matrix(rows, len(rows) if len(rows) < 150 else max(len(rows), table.width))
-
-
-def _refuse_leading_column(rows: list[list[str]]) -> None:
-    """Refuse rows whose second and third columns look more like a pair than the first two."""
-    if len(rows) < 4 or any(len(row) < 3 for row in rows):
-        return
-    cells = [[row[column] for row in rows] for column in range(3)]
-    first, second, third = ([whole_number(cell) for cell in column] for column in cells)
-    kinds = [
-        (None in wholes, all(map(is_number, column)))
-        for wholes, column in zip((first, second, third), cells, strict=True)
-    ]
-    if kinds[1] != kinds[2] or len(set(cells[2])) == 1:
-        return
-    if kinds[0] != kinds[1] and set(cells[1]) & set(cells[2]):
-        raise ValueError(
-            f"its first column is unlike the next two, which may be the edges; {_CHOOSE}"
-        )
-    counts = any(first == list(range(start, start + len(rows))) for start in (0, 1))
-    if counts and second[:-1] != first[1:]:  # a path counts too
-        raise ValueError(f"its first column counts the rows, so it may be an index; {_CHOOSE}")
-
-
-def _refuse_matrix(rows: list[list[str]], size: int) -> None:
-    """Refuse the first rows of `size` in all, if they are a square of numbers beside any labels."""
-    skipped = len(rows[0]) - size
-    cells = [row[skipped:] for row in rows]
-    if size < 3 or skipped not in (0, 1):
-        return
-    if not all(is_number(cell) or not cell for row in cells for cell in row):
-        return
-    values = np.array([[float(cell.replace(",", ".") or 0) for cell in row] for row in cells])
-    square = values[: len(cells[0]), : len(cells)]
-    if (
-        size > 6
-        or not square.diagonal().any()
-        or np.isin(values, (0, 1)).all()
-        or (np.array_equal(square, square.T))
-    ):
-        raise ValueError(
-            "it looks like an adjacency matrix, not a list of edges; pass it to as_graph as a "
-            f"sparse matrix or save it as Matrix Market, or if each row is an edge, {_CHOOSE}"
-        )
-
-
-def _refuse_counts(table: TextTable, edges: Edges) -> None:
-    """Refuse a first row that gives the numbers of nodes and edges."""
-    *sizes, count = table.layout.sample[0].fields
-    if len(sizes) > 2 or len(set(sizes)) > 1 or not all(map(is_integer, [*sizes, count])):
-        return
-    if int(count) != len(edges.tails) - 1 or int(count) < 3 or edges.labels.dtype == object:
-        return
-    largest = edges.labels[max(edges.tails[1:].max(), edges.heads[1:].max())]
-    if int(sizes[0]) in (largest, largest + 1):
-        raise ValueError(
-            f"{table.where(0)} may be an edge or the numbers of nodes and edges; to skip it or "
-            f"keep it, {_HEADER}"
-        )
 
 
 def _declared_direction(preamble: list[str]) -> bool | None:

@@ -77,7 +77,7 @@ def find_layout(data: bytes, known: Recognise, hints: Hints) -> Layout:
     header, sample = rows[start] if has_header else None, rows[start + bool(has_header) :]
     notes = []
     if any(len(_filled(row)) == _usual_width(rows) for row in rows[:start]):
-        notes.append(f"what is above line {rows[start].line} is taken as a title")
+        notes.append(f"what is above line {rows[start].line} is taken as a title, not as data")
     names = header.fields if header else None
     if not header and hints.header is None and preamble:
         names = split(preamble[-1].lstrip("#% "), separator)
@@ -123,7 +123,7 @@ def _find_start(rows: list[Row], known: Recognise, hints: Hints) -> tuple[int, b
     width = _usual_width(rows)
     wide = (at for at, row in enumerate(rows) if len(_filled(row)) >= min(width, 2))
     first = next((at for at in wide if abs(len(rows[at].fields) - width) <= 1), 0)
-    if hints.header or _is_indexed_header(rows[first]):
+    if hints.header or _is_frame_header(rows[first:]):
         return first, True
 
     lower = [row.fields for row in rows[len(rows) // 2 :] if len(row.fields) == width]
@@ -149,11 +149,17 @@ def _is_data(rows: list[Row], numeric: list[int], width: int) -> bool:
     return numeric[0] > 0 and any(labels.intersection(other[:2]) for other in below)
 
 
-def _is_indexed_header(row: Row) -> bool:
-    """Whether `row` is as pandas and R head a table with an index: `,a,b` or `,0,1`."""
-    index, *names = row.fields
-    counts = [list(map(str, range(first, first + len(names)))) for first in (0, 1)]
-    return not index and len(names) > 1 and (names in counts or not any(map(is_number, names)))
+def _is_frame_header(rows: list[Row]) -> bool:
+    """Whether the first row is as pandas or R head a frame: `,a,b`, `,0,1`, or `0,1` over names."""
+    index, *names = fields = rows[0].fields
+
+    def count(cells: list[str], first: int) -> bool:
+        return cells == list(map(str, range(first, first + len(cells))))
+
+    if not index and len(names) > 1:
+        return count(names, 0) or count(names, 1) or not any(map(is_number, names))
+    below = [cell for row in rows[1:] for cell in row.fields[:2]]
+    return bool(names and below) and count(fields, 0) and not any(map(is_number, below))
 
 
 def _align(names: list[str], sample: list[Row], notes: list[str]) -> list[str]:

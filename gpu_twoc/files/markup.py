@@ -14,7 +14,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from gpu_twoc.files.cells import Column, is_integer, is_number, tidy
+from gpu_twoc.files.cells import Column, is_integer, is_number, tidy, whole_number
 from gpu_twoc.files.edges import Edges
 from gpu_twoc.files.labels import number_labels
 from gpu_twoc.files.matrices import check_declared_nodes
@@ -110,7 +110,9 @@ def read_pajek(data: bytes) -> Edges:
         elif section == "*matrix" and len(rest) + 1 == size and all(map(is_number, [first, *rest])):
             tail = vertex(str(matrix_row := matrix_row + 1))
             cells = enumerate([first, *rest], 1)
-            links += [_Link(tail, head, True, cell) for head, cell in cells if float(cell)]
+            links += [
+                _Link(tail, head, True, cell) for head, cell in cells if whole_number(cell) != 0
+            ]
         else:
             raise ValueError(f"line {line} is no row that a Pajek {section} section can have")
     if section in ("*vertices", "*network") or 0 < matrix_row < size:

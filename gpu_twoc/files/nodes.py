@@ -49,11 +49,11 @@ class NodeTable:
         self.node = self._node_column(known)
         self._used = {self.node}
 
-    def find(self, *names: str) -> int | None:
-        """The column with one of these folded names."""
-        found = [column for column, name in enumerate(self.names or ()) if name in names]
+    def find(self, name: str) -> int | None:
+        """The column with this folded name."""
+        found = [column for column, own in enumerate(self.names or ()) if own == name]
         if len(found) > 1:
-            raise ValueError(f"it has {len(found)} columns for {names[0]}; keep one")
+            raise ValueError(f"it has {len(found)} columns for {name}; keep one")
         return found[0] if found else None
 
     def others(self) -> list[int]:
@@ -129,10 +129,8 @@ class NodeTable:
             first = [" ".join(rows[0].fields)]
         else:
             first = rows[0].fields
-        commented_header = table.names and not table.layout.header
-        if self._find(first[0]) is not None and not (
-            commented_header or is_header(list(map(fold, first)))
-        ):
+        named = (table.names and not table.layout.header) or is_header(list(map(fold, first)))
+        if not named and self._find(first[0]) is not None:  # so no title or unknown header
             hints = replace(hints, header=False)
         return table if hints == table.hints else TextTable.of(table.data, is_header, hints)
 
@@ -142,9 +140,8 @@ class NodeTable:
         for name in _NODE_NAMES:
             if (column := self.find(name)) is not None:
                 return column
-        unnamed = [at for at, name in enumerate(self.names) if not known(name)]
-        named = [at for at in unnamed if not is_index(self.names[at])]
-        if not unnamed or unnamed[0] > 0:
+        # Else the first column, past an index unless nothing but that index can hold the labels.
+        indexed = is_index(self.names[0]) and self.width > 2 and not known(self.names[1])
+        if known(self.names[indexed]):
             raise ValueError(f"it has no column 'node' for the labels, only {self._table.names}")
-        # A frame's index holds the labels only where nothing else can.
-        return named[0] if named and self.width - len(unnamed) + len(named) > 1 else 0
+        return int(indexed)

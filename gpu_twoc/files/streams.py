@@ -39,7 +39,15 @@ _MAGIC = {
     "zip": rb"PK(\x03\x04|\x05\x06)",
     "tar": rb"(?s).{257}ustar(\0| {2}\0)",
 }
-_DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+_DAMAGE = (
+    EOFError,
+    OSError,
+    NotImplementedError,
+    lzma.LZMAError,
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^/.]|readme|licen[cs]e|citation\.)", re.IGNORECASE)
 _GRAPH_NAME = re.compile(r"^out\.|edge|\.(mtx|graphml|gml|gexf|net)(\.|$)", re.IGNORECASE)
 
@@ -136,7 +144,9 @@ def _open_layer(kind: str, content: Content, member: str | None) -> Content | No
             name = _choose(list(files), member)
             return replace(content, data=expand(tar.extractfile(files[name])), member=name)
     with zipfile.ZipFile(packed) as archive:
-        names = [entry.filename for entry in archive.infolist() if not entry.is_dir()]
+        if any(entry.header_offset < 0 for entry in archive.infolist()):
+            raise EOFError("a part is missing")
+        names = [name for name in archive.namelist() if not name.endswith("/")]
         if "format.npy" in names:
             return None
         _refuse_documents(names)

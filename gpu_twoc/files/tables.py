@@ -120,8 +120,12 @@ class TextTable:
             return iter(())
         after = layout.header or layout.sample[0]
         rows = read_rows(self.data, layout.separator, tags=tags, after=after, comments=comments)
-        # Files that were joined repeat their header.
-        return (row for row in rows if row.fields != after.fields) if layout.header else rows
+        if not layout.header:
+            return rows
+        next(rows)
+        # Files that were joined repeat their header, but one of numbers may as well be a row.
+        repeats = not any(map(is_number, after.fields))
+        return (row for row in rows if row.fields != after.fields) if repeats else rows
 
     def _check_width(self, row: Row, needed: int) -> None:
         fields, width = row.fields, self.width
@@ -129,14 +133,19 @@ class TextTable:
         has += f" (separated by {SEPARATORS.get(self.layout.separator, self.layout.separator)})"
         if len(fields) < needed:
             raise ValueError(f"{has} where {needed} are needed: {' '.join(fields)[:60]!r}")
-        if len(fields) < width and self.names:
+        if self.names:
+            if any(fields[width:]) and not fields[width].startswith("{"):
+                raise ValueError(
+                    f"{has} where the header has {width}; quote labels that hold the separator"
+                )
             return
-        extra = [cell for cell in fields[min(width, 2) if not self.names else width :] if cell]
-        weighted = not self.names and max(width, len(fields)) == 3 and all(map(is_number, extra))
-        if extra and not weighted and not extra[0].startswith("{"):
+        # With no header, only a weight or NetworkX's attributes may come and go.
+        usual = next(row.fields for row in self.layout.sample if len(row.fields) == width)
+        thirds = [cell for cell in fields[2:3] + usual[2:3] if cell and cell[0] != "{"]
+        if width < 2 or any(fields[3:] + usual[3:]) or not all(map(is_number, thirds)):
             raise ValueError(
-                f"{has} where {'the header has' if self.names else 'most have'} {width}; quote "
-                "labels that hold the separator, and give one edge or node a line"
+                f"{has} where most have {width}; quote labels that hold the separator, or if each "
+                "line is one edge, name its columns with source= and target= (--source, --target)"
             )
 
 
@@ -159,7 +168,7 @@ class FrameTable:
             sizes = (max(g.total_byte_size, g.num_rows * about.num_columns) for g in groups)
             content.check_expansion(sum(sizes))
             frame = file.read().to_pandas(ignore_metadata=True, integer_object_nulls=True)
-        except (pa.ArrowException, OSError) as error:
+        except (pa.ArrowException, OSError, UnicodeError) as error:
             raise ValueError(f"the Parquet data is truncated or damaged ({error})") from None
         return cls(frame.loc[:, ~frame.columns.str.startswith("__index_level_")])
 
@@ -205,7 +214,8 @@ def open_table(path: Any, known: Recognise, hints: Hints) -> Table:
 
 def column_name(table: Table, column: int) -> str:
     """A column's name in quotes, or else its number."""
-    return repr(table.names[column]) if table.names and table.names[column] else str(column)
+    name = "".join((table.names or [])[column : column + 1])
+    return repr(name) if name else str(column)
 
 
 def _complete(table: Table, wanted: Sequence[int], columns: list[Column]) -> list[Column]:

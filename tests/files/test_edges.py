@@ -78,6 +78,7 @@ NOTICED = {
     "gephi": (numbered("{2},{0},{1},Directed", "Id,Source,Target,Type\n"), "'Id', 'Type' are not"),
     "weight first": (numbered("5,{},{}", "weight,who,whom\n"), "columns 'who' and 'whom'"),
     "numbered names": (numbered("7,{1},{0}", "day,user2,user1\n"), "'user1' and 'user2'"),
+    "times from and to": (numbered("{},{},5,6", "node1,node2,from,to\n"), "'node1' and 'node2'"),
     "short header": (numbered("{} {} 0.5", "source target\n"), "not used"),
     "R write.table": (numbered('"{2}" {0} {1}', '"from" "to"\n'), "row numbers"),
     "export details": (numbered("{},{}", "Exported by,Ann\nsource,target\n"), "above line 2"),
@@ -93,6 +94,7 @@ NAMED = {
     "windows-1252": PLAIN.encode("cp1252"),
     "decomposed accents": PLAIN.replace("ë", "e\u0308", 1),
     "no header": PLAIN.partition("\n")[2],
+    "pandas with no names": PLAIN.replace("source,target", "0,1"),
     "numbered header": PLAIN.replace("source,target", "node1,node2"),
     "title": "Who met whom\n" + PLAIN,
     "quoted in spaces": PLAIN.replace("Ann Lee", '"Ann Lee"').replace(",", " "),
@@ -157,6 +159,7 @@ def test_labels_survive(tmp_path, either_reader, content, labels):
         ("a b,c\nc,a\xa0b\n", "look alike"),
         ("é,a\na,b\n".encode("cp1252"), "Windows-1252"),
         ("# Directed graph\n1 2\n", "directed=True"),
+        ("0,1\n" + "".join(f"5,{k}\n" for k in range(6, 20)), "an edge unless header=True"),
         ("1 2\n2 1\n", "1 repeated or reversed edge"),
     ],
 )
@@ -184,6 +187,8 @@ REFUSED = {
     "a total": ("from,to,n\n1,2,5\nTotal,,5\n", "line 3 has nothing in column 'to'"),
     "unquoted comma": ("from,to\na,b\nLee, A,b\n", "line 3 has 3 fields"),
     "unquoted space": ("a b\nb c\nAnn Lee b\n", "line 3 has 3 fields"),
+    "mostly unquoted spaces": ("Ann Lee b\nb c\nCy Dee b\n", "line 2 has 2 fields"),
+    "adjacency list of pairs": ("1 2 3 4\n2 3 4 5\n3 4\n", "line 3 has 2 fields"),
     "adjacency list": ("1 2 3 4\n2 3\n3 4\n", "line 1 has 4 fields"),
     "open quote": ('a,b\nb,"c\nc,d\nd,a\n', "line 2 opens a quote"),
     "sheet error": ("1,2\n#REF!,3\n", r"'#REF!' \(line 2\)"),
@@ -205,7 +210,7 @@ REFUSED = {
     "matrix under numbers": ("0 1 2 3\n" + MATRIX, "adjacency matrix"),
     "large matrix": (("0 1 " * 150 + "\n") * 300, "adjacency matrix"),
     "bipartite": ("% bip unweighted\n1 1\n1 2\n", "bipartite"),
-    "a table of nodes": ("id,weight\n1,2\n", "no two are the ends"),
+    "a table of nodes": ("id,weight\n1,2\n", "no two are clearly"),
 }
 
 
@@ -227,6 +232,8 @@ def test_errors_name_the_file_and_the_cause(tmp_path, either_reader, content, ca
         ("0,10,3\n1,3,1\n2,1,2\n3,2,3\n", {"source": 1, "target": 2}, NUMBERS),
         (numbered("0.{2}5 {0} {1}"), {"source": 1, "target": 2}, NUMBERS),
         ("0 1 1\n1 0 1\n1 1 0\n", {"source": 0, "target": 1}, {(0, 1), (1, 0)}),
+        ("1 2 1 99\n2 3 1\n3 1 1 98\n10 3\n", {"source": 0, "target": 1}, NUMBERS),
+        ("a,b,score1,score2\n1,2,3,4\n", {"source": "a", "target": "b"}, {(1, 2)}),
         ("1:2\n2:3\n", {"separator": ":"}, {(1, 2), (2, 3)}),
     ],
 )
@@ -234,6 +241,13 @@ def test_doubt_names_the_option_that_settles_it(tmp_path, either_reader, content
     with pytest.raises(ValueError, match=f"{next(iter(options))}="):
         read(tmp_path, content)
     assert arcs(read(tmp_path, content, directed=True, **options)[0]) == edges
+
+
+def test_an_edge_may_equal_a_header_of_numbers(tmp_path, either_reader):
+    assert arcs(read(tmp_path, "0,1\n1,2\n0,1\n", header=True, directed=True)[0]) == {
+        (1, 2),
+        (0, 1),
+    }
 
 
 def test_columns_by_name(tmp_path, either_reader):
@@ -309,12 +323,20 @@ def test_bad_frames(tmp_path):
         read(tmp_path, FRAMES["named"].to_parquet()[:-20])
 
 
-@pytest.mark.parametrize("scale", [1, 3, 10**12], ids=["dense", "with gaps", "sparse"])
-def test_a_large_list_goes_through_pyarrow(tmp_path, monkeypatch, scale):
+@pytest.mark.parametrize(
+    ("scale", "row"),
+    [
+        (1, "{}\t{}\r\n"),
+        (3, '"{}","{}","x"\n'),
+        (10**12, "{} {}\n"),
+        (-1, "{:6} {:6}\n# a remark\n"),
+    ],
+)
+def test_a_large_list_goes_through_pyarrow(tmp_path, monkeypatch, scale, row):
     monkeypatch.setattr(bulk, "_BLOCK", 1 << 16)
     monkeypatch.setattr(tables.TextTable, "_rows", None)
-    edges = (np.random.default_rng(0).integers(1, 3000, (70_000, 2)) * scale).tolist()
-    graph, _ = read(tmp_path, "".join(f"{a}\t{b}\r\n" for a, b in edges), directed=True)
+    edges = (np.random.default_rng(0).integers(1, 3000, (60_000, 2)) * scale).tolist()
+    graph, _ = read(tmp_path, "".join(row.format(*edge) for edge in edges), directed=True)
     assert arcs(graph) == {(a, b) for a, b in edges if a != b}
 
 
@@ -348,7 +370,9 @@ def test_a_written_graph_reads_back(
 @given(
     rows=st.lists(
         st.lists(
-            st.sampled_from([*"1230ab", "07", "", " 1", "#", "#c", "to"]), min_size=2, max_size=3
+            st.sampled_from([*"1230ab", "07", "", " 1", "#", "#c", "to", '"a"', '"', '"1']),
+            min_size=2,
+            max_size=3,
         ),
         min_size=1,
         max_size=5,
