@@ -16,7 +16,7 @@ from torch import Tensor
 
 from gpu_twoc import checks
 from gpu_twoc.convert import as_graph, is_edge_index
-from gpu_twoc.graph import Graph, sources
+from gpu_twoc.graph import Array, Graph, sources
 
 MAX_CONTAGIONS = 8
 
@@ -83,6 +83,15 @@ class Batch:
     def part(self, runs: slice) -> Batch:
         """Some consecutive runs."""
         return self._mapped(lambda tensor: tensor if len(tensor) == 1 else tensor[runs])
+
+    def take(self, runs: Array) -> Batch:
+        """Any runs, with repeats, of a batch on the host."""
+
+        def rows(tensor: Tensor) -> Tensor:
+            shared = len(tensor) == 1 and tensor is not self.states
+            return tensor if shared else torch.from_numpy(tensor.numpy()[runs])
+
+        return self._mapped(rows)
 
     def cpu(self) -> Batch:
         """The same runs on the host."""

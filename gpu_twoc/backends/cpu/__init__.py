@@ -50,16 +50,21 @@ class CpuBackend:
         rank, stride = ordered(batch.graph).rank, runs_per_block(batch.contagions)
 
         def simulate(runs: slice, part: Batch) -> tuple[Array, Array]:
-            in_place = batch.coupled is None and batch.max_steps is None
-            block, seeded = blocks.start(part, in_place)
-            blocks.finish(block, batch.max_steps, timed=False)
-            rows = block.infected
+            rows, seeded = blocks.final_rows(part)
             unpack = partial(packing.unpack, rows, rank, stride, batch.contagions, final[runs])
             blocks.over_nodes(batch.nodes, unpack)
             return seeded, blocks.by_run(packing.tally(rows), part)
 
         seeded, infected = map(np.concatenate, zip(*_over_blocks(batch, simulate), strict=True))
         return Spread(*map(torch.from_numpy, (final, seeded, infected)))
+
+    def infected(self, batch: Batch) -> Tensor:
+        """`spread(batch).infected` alone, for the search, which needs no final states."""
+
+        def simulate(_runs: slice, part: Batch) -> Array:
+            return blocks.by_run(packing.tally(blocks.final_rows(part)[0]), part)
+
+        return torch.from_numpy(np.concatenate(_over_blocks(batch, simulate)))
 
     def levels(self, batch: Batch) -> CpuLevels:
         rank = ordered(batch.graph).rank

@@ -21,6 +21,13 @@ _SPAN = 8 * packing.TILE  # nodes that a thread packs or unpacks at a time
 _ABSENT = np.empty((0, BYTES), np.uint8)
 
 
+def final_rows(batch: Batch) -> tuple[Array, Array]:
+    """The packed end of a batch that fits one block, and its seed counts."""
+    block, seeded = start(batch, in_place=batch.coupled is None and batch.max_steps is None)
+    finish(block, batch.max_steps, timed=False)
+    return block.infected, seeded
+
+
 def start(batch: Batch, in_place: bool) -> tuple[Block, Array]:
     """Pack a batch that fits one block; also its seed counts, `int64 [runs, contagions]`."""
     graph, stride = ordered(batch.graph), runs_per_block(batch.contagions)

@@ -1,0 +1,106 @@
+"""The default method: local search on exact gains, close to the optimum at a heuristic's price.
+
+    region, shave, anneal, communities, evolve   one contagion of one run, compiled
+    curves                                       the split of a budget among contagions
+    runs                                         one run, in any model
+    trials, sampling                             plans judged by simulation
+
+It starts from the plans of `mcich` and `degree`, and so never ends worse. It runs on the host.
+Its work is counted, not timed, and each run has its own random stream.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from typing import TypeVar
+
+import numpy as np
+import torch
+
+from gpu_twoc import threads
+from gpu_twoc.backends.cpu import CpuBackend
+from gpu_twoc.blocking import degree, mcich
+from gpu_twoc.blocking.problem import Choice, Options, Problem
+from gpu_twoc.blocking.search.runs import RunSearch
+from gpu_twoc.blocking.search.sampling import improve
+from gpu_twoc.blocking.search.trials import as_bits, as_bytes
+from gpu_twoc.graph import Array
+from gpu_twoc.progress import progress
+
+T = TypeVar("T")
+
+_ADVISERS = 24  # runs whose own plans suggest candidates for a shared one
+_ADVISER_EFFORT = 0.2
+
+
+def choose(problem: Problem, budgets: Sequence[int], options: Options) -> Iterator[Choice]:
+    """One choice for each budget."""
+    batch = problem.batch
+    host = problem if problem.backend.name == "cpu" else Problem(batch.cpu(), CpuBackend())
+    rising = sorted(set(budgets))
+    search = _one_for_all if options.shared else _one_for_each
+    plans = dict(zip(rising, search(host, rising, options), strict=True))
+    for budget in budgets:
+        blocked = torch.from_numpy(plans[budget]).to(batch.device)
+        yield Choice(blocked.expand(batch.runs, -1).contiguous())
+
+
+def _one_for_each(problem: Problem, budgets: list[int], options: Options) -> list[Array]:
+    batch = problem.batch
+    by_mcich, by_degree = (
+        [choice.blocked.numpy() for choice in method.choose(problem, budgets, options)]
+        for method in (mcich, degree)
+    )
+
+    def search(run: int, pulse: Callable[[], None]) -> None:
+        part = batch.part(slice(run, run + 1))
+        own = RunSearch(part, [options.key, run], options.effort, pulse)
+        for budget, first, second in zip(budgets, by_mcich, by_degree, strict=True):
+            starts = [as_bits(blocked[run], batch.contagions) for blocked in (first, second)]
+            first[run] = as_bytes(own.plan(budget, starts))
+
+    _each_run(search, batch.runs)
+    return by_mcich
+
+
+def _one_for_all(problem: Problem, budgets: list[int], options: Options) -> list[Array]:
+    batch = problem.batch
+
+    def advise(run: int, pulse: Callable[[], None]) -> list[Array]:
+        part = batch.part(slice(run, run + 1))
+        own = RunSearch(part, [options.key, run], _ADVISER_EFFORT, pulse)
+        return [next(own.proposals(budget, [])) for budget in budgets]
+
+    advice = zip(*_each_run(advise, min(batch.runs, _ADVISERS)), strict=True)
+    by_degree = degree.choose(problem, budgets, options)
+    plans = []
+    with progress("searching", None, "step") as advance:
+        for budget, baseline, proposals in zip(budgets, by_degree, advice, strict=True):
+            starts = [as_bits(baseline.blocked[0].numpy(), batch.contagions), *proposals]
+            random = np.random.default_rng([options.key, budget])
+            plan = improve(batch, budget, starts, random, options.effort, lambda: advance(1))
+            plans.append(as_bytes(plan)[None])
+    return plans
+
+
+def _each_run(work: Callable[[int, Callable[[], None]], T], runs: int) -> list[T]:
+    """`work(run, pulse)` on all threads. After Ctrl-C, `pulse` ends the runs still under way."""
+    over = threading.Event()
+    with progress("searching", runs) as advance:
+
+        def pulse() -> None:
+            if over.is_set():
+                raise CancelledError
+            advance(0)
+
+        def one(run: int) -> T:
+            result = work(run, pulse)
+            advance(1)
+            return result
+
+        try:
+            return threads.each(one, range(runs))
+        finally:
+            over.set()

@@ -1,0 +1,133 @@
+"""Moves of whole communities, which single vaccinations cannot reach.
+
+Cutting a community off, or giving it up, often takes ten vaccinations of which none gains anything
+alone. Both moves find one by growing a set, always by the nodes with the largest share of their
+neighbours already in it. They leave a rough border, for annealing to smooth.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpu_twoc.blocking.search.region import (
+    BORDER,
+    LISTED,
+    SIZE,
+    WORK,
+    Region,
+    arcs,
+    degree,
+    enter,
+    is_movable,
+    load,
+    log_change,
+    on_border,
+    record,
+    uniform,
+)
+from gpu_twoc.compiler import kernel
+from gpu_twoc.graph import Array
+
+_TRIES = 8  # communities grown for each one that is cut off
+_LARGEST = 2000
+
+
+@kernel
+def annex(region: Region, size: float) -> None:
+    """Let the outbreak grow to this size, into the communities that it has a foot in."""
+    totals, listed = region.totals, region.listed
+    totals[LISTED] = 0
+    for node in range(len(listed)):
+        if on_border(region, node):
+            listed[totals[LISTED]] = node
+            totals[LISTED] += 1
+    totals[WORK] += len(listed)
+    bar = 1.0
+    while totals[SIZE] < size and totals[BORDER]:
+        best, waiting, at = 0.0, 0, 0
+        while at < totals[LISTED]:
+            node = listed[at]
+            at += 1
+            share = (region.thresholds[node] - region.need[node]) / (degree(region, node) + 1)
+            share *= 1 + uniform(region) / 2
+            if share >= bar and totals[SIZE] < size:
+                enter(region, node)
+                log_change(region, node)
+                record(region)
+            else:
+                best, listed[waiting] = max(best, share), node
+                waiting += 1
+        totals[WORK] += 6 * at
+        totals[LISTED], bar = waiting, min(0.95 * best, 0.6)
+
+
+@kernel
+def carve(region: Region, most: int) -> tuple[Array, float]:
+    """Save a community of the outbreak, for about `most` more vaccinations once it is smoothed.
+
+    Returns a mask of the nodes along the cut, and the infections saved for each vaccination.
+    """
+    nodes = len(region.need)
+    allowed = np.empty(nodes, np.bool_)
+    for node in range(nodes):
+        allowed[node] = is_movable(region, node)
+    best, worth = np.empty(0, np.uint32), 1.0
+    for _ in range(_TRIES):
+        start = np.uint32(uniform(region) * nodes)
+        while not allowed[start]:
+            start = np.uint32(uniform(region) * nodes)
+        limit = 6 * (min(region.totals[SIZE], _LARGEST) / 6) ** uniform(region)
+        members, ratio = _community(region, start, limit, 3.0 * most + 5)
+        if ratio >= worth:
+            best, worth = members, ratio
+    for node in best:
+        allowed[node] = False
+    load(region, allowed)
+    near = np.zeros(nodes, np.bool_)
+    for node in best:
+        if on_border(region, node):
+            for arc in arcs(region, node):
+                near[region.targets[arc]] = True
+    return near, worth
+
+
+@kernel
+def _community(region: Region, start: int, limit: float, most: float) -> tuple[Array, float]:
+    """Grow a set inside the region; return its stage with the most nodes for each vaccination."""
+    need, nodes = region.need, len(region.need)
+    links = np.zeros(nodes, np.int32)  # sources in the set
+    taken = np.zeros(nodes, np.bool_)
+    members, front = np.empty(nodes, np.uint32), np.empty(nodes, np.uint32)
+    front[0], waiting, size, cost = start, 1, 0, 0
+    best, worth, bar = 0, 0.0, 0.0
+    while waiting and size < limit:
+        kept, at = 0, 0
+        while at < waiting:
+            node = front[at]
+            at += 1
+            if size >= limit or links[node] < bar * (region.thresholds[node] - need[node] + 1):
+                front[kept] = node
+                kept += 1
+                continue
+            members[size], taken[node] = node, True
+            size += 1
+            cost += need[node] + links[node] <= 0
+            for arc in arcs(region, node):
+                target = region.targets[arc]
+                links[target] += 1
+                if taken[target] or not region.stamp[target]:
+                    cost -= need[target] + links[target] == 1
+                elif links[target] == 1 and is_movable(region, target):
+                    front[waiting] = target
+                    waiting += 1
+            region.totals[WORK] += degree(region, node)
+            if cost <= most and size > limit / 4 and size / max(cost, 1) >= worth:
+                best, worth = size, size / max(cost, 1)
+            bar = bar or 1.0
+        waiting, bar = kept, 0.0
+        for node in front[:waiting]:
+            bar = max(bar, 0.9 * links[node] / (region.thresholds[node] - need[node] + 1))
+        bar = min(bar, 0.5)
+        region.totals[WORK] += 6 * at
+    region.totals[WORK] += nodes // 8
+    return members[:best], worth

@@ -1,0 +1,128 @@
+"""Curves of infections against vaccinations, and the best split of a budget among them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from gpu_twoc.blocking.search.anneal import ANY_BORDER, anneal
+from gpu_twoc.blocking.search.evolve import evolve, grow_from_seeds
+from gpu_twoc.blocking.search.region import (
+    WORK,
+    Region,
+    forked,
+    load,
+    new_region,
+    recall,
+    with_room,
+)
+from gpu_twoc.blocking.search.shave import shave
+from gpu_twoc.graph import Array, Rows
+
+_GROWTHS = 3  # at effort 1
+_ROUNDS = 5  # at effort 1; the budget is split anew before each
+_ROUND_WORK = 4_000_000  # arcs read for each contagion, beside two passes over the graph
+
+
+class Curve:
+    """The part of a contagion's search that all budgets share. Ask for budgets in rising order.
+
+    It comes from both ends: outward from the seeds, and by shaving the whole outbreak.
+    """
+
+    def __init__(
+        self, targets: Rows, thresholds: Array, seed: int, effort: float, pulse: Callable[[], None]
+    ) -> None:
+        """`thresholds` is `int32 [nodes]`, 0 for a seed. `pulse` is called between kernels."""
+        region = new_region(targets, thresholds, seed)
+        for _ in range(math.ceil(_GROWTHS * effort)):
+            pulse()
+            region = with_room(region)
+            grow_from_seeds(region)
+        self._region, self._reach, self._pulse = with_room(region), 0, pulse
+        load(self._region, np.ones(len(thresholds), np.bool_))
+
+    def fork(self, budget: int) -> Region:
+        """A region whose table reaches the budget, the same whatever was asked before."""
+        while self._reach < budget and self._region.smallest[: self._reach + 1].min():
+            self._pulse()
+            self._reach += self._reach // 2 + 4
+            region = self._region = with_room(self._region)
+            price = shave(region, self._reach)
+            anneal(region, np.zeros(len(region.need), np.bool_), price, 0.0, 1.0, ANY_BORDER)
+        return forked(self._region)
+
+
+def best_plan(
+    curves: Sequence[Curve],
+    budget: int,
+    starts: Sequence[Array],
+    effort: float,
+    pulse: Callable[[], None],
+) -> Array:
+    """Spend a budget on independent contagions, at least as well as each of the `starts` does.
+
+    Plans are `bool [contagions, nodes]`.
+    """
+    regions = [curve.fork(budget) for curve in curves]
+    budget = min(budget, sum(len(region.need) for region in regions))
+    for start in starts:
+        regions = [with_room(region) for region in regions]
+        for region, vaccinated in zip(regions, start, strict=True):
+            load(region, ~vaccinated)
+
+    rounds = math.ceil(_ROUNDS * effort)
+    for _ in range(rounds):
+        for contagion, region in enumerate(regions):
+            pulse()
+            borders, infections = best_split([one.smallest for one in regions], budget)
+            if infections:
+                work = (_ROUND_WORK + 2 * len(region.targets)) * _ROUNDS * effort / rounds
+                allotted = budget - sum(borders) + borders[contagion]
+                region = regions[contagion] = with_room(region)
+                evolve(region, allotted, budget, region.totals[WORK] + int(work))
+    return _spent(regions, budget)
+
+
+def _spent(regions: list[Region], budget: int) -> Array:
+    """The plan of the best split, once no vaccination is left that could save anyone."""
+    while True:
+        borders, infections = best_split([region.smallest for region in regions], budget)
+        regions = [with_room(region) for region in regions]
+        for region, border in zip(regions, borders, strict=True):
+            recall(region, border)
+        if not infections or sum(borders) == budget:
+            return np.stack([(region.need <= 0) & (region.stamp == 0) for region in regions])
+        for region, border in zip(regions, borders, strict=True):
+            shave(region, border + budget - sum(borders))
+
+
+def best_split(tables: Sequence[Array], budget: int) -> tuple[list[int], int]:
+    """The vaccinations for each contagion that leave the fewest infections, and that number.
+
+    `tables[c][k]` is the infections of contagion c with k vaccinations. Of equal splits, this
+    dynamic program takes one that spends least on the last contagion, then on the one before.
+    """
+    totals = np.zeros(budget + 1, np.int64)  # of the contagions so far, by what they may spend
+    choices = []
+    for position, table in enumerate(tables):
+        lowest = np.minimum.accumulate(table[: budget + 1]).astype(np.int64)
+        steps = np.flatnonzero(np.diff(lowest, prepend=lowest[0] + 1))
+        if position == 0:
+            choice = steps[np.searchsorted(steps, np.arange(budget + 1), side="right") - 1]
+            totals = lowest[choice]
+        elif position == len(tables) - 1:  # only the whole budget matters now
+            choice = np.full(budget + 1, steps[(lowest[steps] + totals[budget - steps]).argmin()])
+        else:
+            before, choice, totals = totals, np.zeros_like(totals), totals + lowest[0]
+            for step in steps[1:]:
+                offer = before[:-step] + lowest[step]
+                choice[step:][offer < totals[step:]] = step
+                np.minimum(totals[step:], offer, out=totals[step:])
+        choices.append(choice)
+    borders: list[int] = []
+    for choice in reversed(choices):
+        borders.insert(0, int(choice[budget - sum(borders)]))
+    return borders, sum(int(table[k]) for table, k in zip(tables, borders, strict=True))

@@ -1,0 +1,308 @@
+"""An outbreak that can be reshaped a node at a time, for one contagion of one run.
+
+A region is a set of infected nodes that holds the seeds. Its border is the nodes outside that have
+at least their threshold of sources inside. Vaccinating the border leaves exactly the region
+infected, so every region is a plan, with no vaccination to spare.
+
+"Exactly" rests on stamps. They order the region so that each node has its threshold of sources
+before it. When a node leaves, those that fall short of earlier sources are in doubt, and those of
+them that the rest can still infect go to the end of the order. This is the delete-and-rederive
+of deductive databases, and gives a vaccination's exact gain at a cost that is local.
+
+For each size of border the smallest region seen is kept, as a stretch of the log of changes since
+the last `load`. That table is the contagion's curve of infections against vaccinations.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_twoc.compiler import callee, inlined, kernel
+from gpu_twoc.graph import Array, Rows
+
+UNSEEN = 2**31 - 1
+_SEED = 1  # the stamp of all seeds; 0 is outside
+_ALWAYS = -(2**30)  # the need of a seed
+
+# The entries of `Region.totals`: the non-seeds inside, the border, the last stamp, the nodes listed,
+# the arcs read so far, the log's length, and its length at the last load and at the last record.
+SIZE, BORDER, CLOCK, LISTED, WORK, LOGGED, LOADED_AT, KEPT = range(8)
+
+
+class Region(NamedTuple):
+    """Arrays are `int32 [nodes]` unless they say otherwise."""
+
+    starts: Array  # uint64 [nodes + 1]: of each node's targets
+    targets: Array  # uint32; an arc that comes twice counts twice
+    thresholds: Array  # 0 for a seed
+    need: Array  # the threshold less the sources inside
+    stamp: Array
+    spare: Array  # inside: the earlier sources less the threshold
+    listed: Array  # uint32: the nodes that the move under way has touched
+    rescued: Array  # uint32
+    totals: Array  # int64
+    log: Array  # uint32 [any]: each node that entered or left
+    smallest: Array  # [nodes + 1]: by size of border
+    stretch: Array  # int64 [nodes + 1, 2]: where the log has each of those
+    random: Array  # uint64 [1]: the state of `uniform`
+
+
+def new_region(targets: Rows, thresholds: Array, seed: int) -> Region:
+    """A region that awaits `load`."""
+    nodes = len(thresholds)
+    need, stamp, spare = np.zeros((3, nodes), np.int32)
+    return Region(
+        starts=targets.starts.view(np.uint64),
+        targets=targets.nodes.view(np.uint32),
+        thresholds=thresholds,
+        need=need,
+        stamp=stamp,
+        spare=spare,
+        listed=np.empty(nodes, np.uint32),
+        rescued=np.empty(nodes, np.uint32),
+        totals=np.zeros(8, np.int64),
+        log=np.empty(0, np.uint32),
+        smallest=np.full(nodes + 1, UNSEEN, np.int32),
+        stretch=np.zeros((nodes + 1, 2), np.int64),
+        random=np.array([seed], np.uint64),
+    )
+
+
+def forked(region: Region) -> Region:
+    """An independent copy, once it has been given room."""
+    own = "need", "stamp", "spare", "totals", "smallest", "stretch", "random"
+    return region._replace(**{name: getattr(region, name).copy() for name in own})
+
+
+def with_room(region: Region) -> Region:
+    """The region with a log of its own. The room is always the same, so it sways no result."""
+    used = region.totals[LOGGED]
+    log = np.empty(used + 16 * len(region.need) + 2**18, np.uint32)
+    log[:used] = region.log[:used]
+    return region._replace(log=log)
+
+
+@inlined
+def has_room(region: Region) -> bool:
+    """Whether the log can take three changes of every node."""
+    return region.totals[LOGGED] + 3 * len(region.need) <= len(region.log)
+
+
+@kernel
+def load(region: Region, allowed: Array) -> None:
+    """Become the outbreak that results if only the `allowed` nodes can be infected."""
+    totals = region.totals
+    for node in range(len(allowed)):
+        seed = region.thresholds[node] == 0
+        region.stamp[node] = _SEED if seed else 0
+        region.need[node] = _ALWAYS if seed else region.thresholds[node]
+    totals[SIZE] = totals[BORDER] = totals[LISTED] = 0
+    totals[CLOCK] = _SEED
+    totals[LOGGED] = totals[LOADED_AT] = totals[KEPT]
+    for node in range(len(allowed)):
+        if region.stamp[node] == _SEED:
+            _push(region, np.uint32(node))
+    at = 0
+    while at < totals[LISTED]:
+        if allowed[region.listed[at]]:
+            enter(region, region.listed[at])
+            log_change(region, region.listed[at])
+        at += 1
+    totals[WORK] += len(allowed)
+    record(region)
+
+
+@kernel
+def recall(region: Region, border: int) -> None:
+    """Become the smallest region seen with a border of this size."""
+    inside = np.zeros(len(region.need), np.bool_)
+    for at in range(region.stretch[border, 0], region.stretch[border, 1]):
+        inside[region.log[at]] ^= True
+    load(region, inside)
+
+
+@inlined
+def uniform(region: Region) -> float:
+    """The next number from 0 up to but not including 1, by SplitMix64."""
+    region.random[0] += np.uint64(0x9E3779B97F4A7C15)
+    bits = region.random[0]
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11))) / 2**53
+
+
+@inlined
+def degree(region: Region, node: int) -> int:
+    return np.int64(region.starts[node + np.uint32(1)] - region.starts[node])
+
+
+@inlined
+def arcs(region: Region, node: int) -> range:
+    """The positions of a node's targets."""
+    return range(region.starts[node], region.starts[node + np.uint32(1)])
+
+
+@inlined
+def is_movable(region: Region, node: int) -> bool:
+    """Whether a node is inside and no seed."""
+    return region.stamp[node] > _SEED
+
+
+@inlined
+def on_border(region: Region, node: int) -> bool:
+    return region.need[node] <= 0 and region.stamp[node] == 0
+
+
+@inlined
+def record(region: Region) -> None:
+    border = region.totals[BORDER]
+    if region.totals[SIZE] < region.smallest[border]:
+        region.smallest[border] = region.totals[SIZE]
+        region.stretch[border, 0] = region.totals[LOADED_AT]
+        region.stretch[border, 1] = region.totals[KEPT] = region.totals[LOGGED]
+
+
+@inlined
+def log_change(region: Region, node: int) -> None:
+    region.log[region.totals[LOGGED]] = node
+    region.totals[LOGGED] += 1
+
+
+@inlined
+def enter(region: Region, node: int) -> None:
+    """Infect a node of the border, and list the nodes that join the border."""
+    totals = region.totals
+    totals[CLOCK] += 1
+    totals[SIZE] += 1
+    totals[BORDER] -= 1
+    region.stamp[node], region.spare[node] = totals[CLOCK], -region.need[node]
+    _push(region, node)
+
+
+@inlined
+def _push(region: Region, node: int) -> None:
+    need, totals = region.need, region.totals
+    before = listed = totals[LISTED]
+    for arc in arcs(region, node):
+        target = region.targets[arc]
+        need[target] -= 1
+        if need[target] == 0:
+            region.listed[listed] = target
+            listed += 1
+    totals[LISTED] = listed
+    totals[BORDER] += listed - before
+    totals[WORK] += degree(region, node) + 4
+
+
+@inlined
+def settle_entries(region: Region, keep: bool) -> None:
+    """Log the listed nodes that entered, or take them out again."""
+    need, totals = region.need, region.totals
+    for at in range(totals[LISTED] - 1, -1, -1):
+        node = region.listed[at]
+        if not region.stamp[node]:
+            continue
+        if keep:
+            log_change(region, node)
+            continue
+        region.stamp[node], freed = 0, 0
+        for arc in arcs(region, node):
+            need[region.targets[arc]] += 1
+            freed += need[region.targets[arc]] == 1
+        totals[SIZE] -= 1
+        totals[BORDER] += 1 - freed
+        totals[WORK] += degree(region, node)
+    record(region)
+
+
+@inlined
+def try_cut(region: Region, node: int) -> tuple[int, int]:
+    """Begin to vaccinate a node inside; `settle_cut` must follow.
+
+    Returns the infections saved, its own too, and the number of nodes that leave the border.
+    """
+    need, stamp, spare, listed = region.need, region.stamp, region.spare, region.listed
+    listed[0], doubted, freed, work = node, 1, 0, 0
+    at = 0
+    while at < doubted:
+        source = listed[at]
+        at += 1
+        work += degree(region, source) + 4
+        own = stamp[source]
+        for arc in arcs(region, source):
+            target = region.targets[arc]
+            need[target] += 1
+            spare[target] -= stamp[target] > own
+            freed += (need[target] == 1) & (stamp[target] == 0)
+            if (spare[target] == -1) & (stamp[target] > own):
+                listed[doubted] = target
+                doubted += 1
+
+    rescued = 0
+    for at in range(1, doubted):
+        if need[listed[at]] <= 0:
+            region.rescued[rescued] = listed[at]
+            rescued += 1
+    at = 0
+    while at < rescued:
+        source = region.rescued[at]
+        at += 1
+        work += degree(region, source) + 4
+        for arc in arcs(region, source):
+            target = region.targets[arc]
+            need[target] -= 1
+            if need[target] == 0:
+                if stamp[target]:
+                    region.rescued[rescued] = target
+                    rescued += 1
+                else:
+                    freed -= 1
+    region.totals[LISTED] = doubted
+    region.totals[WORK] += work
+    return doubted - rescued, freed
+
+
+@inlined
+def settle_cut(region: Region, saved: int, freed: int, keep: bool) -> None:
+    """Complete the open cut, or undo it."""
+    need, stamp, spare, totals = region.need, region.stamp, region.spare, region.totals
+    doubted = totals[LISTED]
+    lost = 0
+    for at in range(doubted):  # gather the lost nodes behind the rescued ones
+        if at == 0 or need[region.listed[at]] > 0:
+            region.rescued[doubted - saved + lost] = region.listed[at]
+            lost += 1
+    if keep:
+        for at in range(doubted - saved, doubted):
+            stamp[region.rescued[at]] = 0
+            log_change(region, region.rescued[at])
+        _restamp(region, doubted - saved)
+        totals[SIZE] -= saved
+        totals[BORDER] += 1 - freed
+        record(region)
+        return
+    for at in range(doubted):
+        source = region.rescued[at]
+        own, was_lost = stamp[source], at >= doubted - saved
+        totals[WORK] += degree(region, source)
+        for arc in arcs(region, source):
+            target = region.targets[arc]
+            need[target] -= was_lost
+            spare[target] += stamp[target] > own
+
+
+@callee
+def _restamp(region: Region, rescued: int) -> None:
+    """Put the rescued nodes last. Each has as spare all its sources but those rescued after it."""
+    stamp, spare, totals = region.stamp, region.spare, region.totals
+    for at in range(rescued):
+        node = region.rescued[at]
+        totals[CLOCK] += 1
+        stamp[node], spare[node] = totals[CLOCK], -region.need[node]
+    first = totals[CLOCK] - rescued
+    for at in range(rescued):
+        node = region.rescued[at]
+        for arc in arcs(region, node):
+            spare[region.targets[arc]] -= first < stamp[region.targets[arc]] < stamp[node]

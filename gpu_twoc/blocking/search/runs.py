@@ -1,0 +1,96 @@
+"""The search for one run, which puts its model into the terms of regions.
+
+Regions describe independent contagions that run to their end exactly, and cooperating ones too, as
+one contagion on a doubled graph. Where contagions compete or `max_steps` stops them early, regions
+only propose plans, and `sampling` improves these under the real dynamics.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from gpu_twoc.backends.ordering import ordered
+from gpu_twoc.blocking.search.curves import Curve, best_plan
+from gpu_twoc.blocking.search.sampling import improve
+from gpu_twoc.blocking.search.trials import as_bits
+from gpu_twoc.graph import Array, Rows
+from gpu_twoc.model import Batch
+
+
+class RunSearch:
+    """Plans are `bool [contagions, nodes]`. Ask for budgets in rising order."""
+
+    def __init__(
+        self, batch: Batch, key: Sequence[int], effort: float, pulse: Callable[[], None]
+    ) -> None:
+        """`batch` is one run on the host. `pulse` is called often, and may raise to stop."""
+        self._batch, self._key, self._effort, self._pulse = batch, key, effort, pulse
+        graph = ordered(batch.graph)
+        self._rank, self._order = graph.rank, np.argsort(graph.rank)
+        seeds = as_bits(batch.states.numpy()[0], batch.contagions)
+        streams = iter(np.random.default_rng(key).integers(2**63, size=2 * batch.contagions + 1))
+        tables = [
+            np.where(seeds, 0, table[0].numpy().T)[:, self._order].astype(np.int32, order="C")
+            for table in (batch.thresholds, batch.coupled)
+            if table is not None
+        ]
+        # For each contagion, a curve under each of its thresholds.
+        self._curves = [
+            [Curve(graph.targets, row, next(streams), effort, pulse) for row in rows]
+            for rows in zip(*tables, strict=True)
+        ]
+        self._exact = batch.max_steps is None and (tables[-1] <= tables[0]).all()
+        self._joint = None
+        if self._exact and batch.coupled is not None:
+            doubled = _doubled(graph.targets, graph.degrees, *tables)
+            self._joint = Curve(*doubled, next(streams), effort, pulse)
+
+    def plan(self, budget: int, starts: Sequence[Array]) -> Array:
+        """A plan within the budget that is at least as good as each of the `starts`."""
+        proposals = list(self.proposals(budget, starts))
+        if not self._exact:
+            random = np.random.default_rng([*self._key, budget])
+            plans = [*starts, *proposals]
+            return improve(self._batch, budget, plans, random, self._effort, self._pulse)
+        if self._joint is None:
+            return proposals[0]
+        flat = [plan[:, self._order].reshape(1, -1) for plan in (*starts, *proposals)]
+        plan = best_plan([self._joint], budget, flat, 2 * self._effort, self._pulse)
+        return plan.reshape(2, -1)[:, self._rank]
+
+    def proposals(self, budget: int, starts: Sequence[Array]) -> Iterator[Array]:
+        """The best plans if the contagions were independent and ran to their end.
+
+        Interacting contagions get one for each choice of their thresholds, and since stopping one
+        may stop both, those that spend everything on one.
+        """
+        starts = [start[:, self._order] for start in starts]
+        choices = list(itertools.product(*self._curves))
+        effort = self._effort / len(choices)
+        for curves in choices:
+            yield best_plan(curves, budget, starts, effort, self._pulse)[:, self._rank]
+        for contagion, curves in enumerate(self._curves if len(choices) > 1 else ()):
+            for curve in curves:
+                plan = np.zeros((2, len(self._rank)), np.bool_)
+                plan[contagion] = best_plan([curve], budget, [], effort, self._pulse)[0]
+                yield plan[:, self._rank]
+
+
+def _doubled(targets: Rows, degrees: Array, alone: Array, coupled: Array) -> tuple[Rows, Array]:
+    """Two cooperating contagions as one, on a copy of the graph for each; and its thresholds.
+
+    Having one contagion lowers a node's threshold for the other by some w. That is the same as w
+    arcs from the node's first copy to its second. They never suffice alone, as thresholds are >= 1.
+    """
+    nodes = len(degrees)
+    alone, coupled = np.minimum(alone, degrees + 1), np.minimum(coupled, degrees + 1)
+    help_given = (alone - coupled)[::-1].ravel()
+    twins = np.roll(np.arange(2 * nodes), nodes)
+    starts = np.concatenate([targets.starts[:-1], targets.starts + len(targets.nodes)])
+    arcs = np.concatenate([targets.nodes, targets.nodes + nodes])
+    arcs = np.insert(arcs, starts[:-1].repeat(help_given), twins.repeat(help_given))
+    starts[1:] += help_given.cumsum()
+    return Rows(starts, arcs), alone.ravel().astype(np.int32)

@@ -1,0 +1,83 @@
+"""Greedy vaccination by exact gains: the way to save nodes from an outbreak too big to contain."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpu_twoc.blocking.search.region import (
+    BORDER,
+    SIZE,
+    WORK,
+    Region,
+    arcs,
+    degree,
+    has_room,
+    is_movable,
+    settle_cut,
+    try_cut,
+)
+from gpu_twoc.compiler import kernel
+from gpu_twoc.graph import Array
+from gpu_twoc.heap import entry, heapify, node_of, pop, score_of, sift_down
+
+_WHOLE = 36  # the score of a target that has no source to spare
+
+
+@kernel
+def most_needed(region: Region, count: int) -> Array:
+    """A mask of the `count` nodes inside on which most barely infected nodes rest."""
+    stamp, nodes = region.stamp, len(region.stamp)
+    frailty, heap = np.zeros(nodes, np.uint8), np.empty(nodes, np.int64)
+    for node in range(nodes):
+        if is_movable(region, node) and region.spare[node] < 6:
+            frailty[node] = _WHOLE // (1 + region.spare[node]) ** 2
+    size = 0
+    for node in range(nodes):
+        if is_movable(region, node):
+            score = 0
+            if region.totals[SIZE] > count:
+                for arc in arcs(region, np.uint32(node)):
+                    score += (stamp[region.targets[arc]] > stamp[node]) * frailty[
+                        region.targets[arc]
+                    ]
+                region.totals[WORK] += degree(region, np.uint32(node))
+            heap[size] = entry(min(score, 2**30), node)
+            size += 1
+    heapify(heap, size)
+    chosen = np.zeros(nodes, np.bool_)
+    for _ in range(min(count, size)):
+        chosen[node_of(heap[0])] = True
+        size = pop(heap, size)
+    region.totals[WORK] += nodes
+    return chosen
+
+
+@kernel
+def shave(region: Region, border: int) -> float:
+    """Vaccinate the best of the most needed nodes until the border has this size.
+
+    Gains are brought up to date when they reach the top of the heap, so one that has risen may be
+    missed: go a long way in several calls. Returns the last gain.
+    """
+    totals, last = region.totals, 1
+    candidates = most_needed(region, 3 * max(border - totals[BORDER], 0) + 40)
+    heap, size = np.empty(len(candidates), np.int64), 0
+    for node in range(len(candidates)):
+        if candidates[node]:
+            heap[size] = entry(2**31 - 1, node)
+            size += 1
+    while size and totals[BORDER] < border and has_room(region):
+        node = np.uint32(node_of(heap[0]))
+        if not is_movable(region, node):
+            size = pop(heap, size)
+            continue
+        saved, freed = try_cut(region, node)
+        gain = min(saved * (1 + freed), 2**31 - 2)
+        best = gain >= score_of(heap[0])
+        settle_cut(region, saved, freed, best)
+        if best:
+            size, last = pop(heap, size), gain
+        else:
+            heap[0] = entry(gain, node)
+            sift_down(heap, size, np.int64(0))
+    return float(last)
