@@ -201,7 +201,7 @@ def main() -> None:
     parser.add_argument("task", choices=["solve", "literal", "report", "limit", "build"])
     parser.add_argument("first", type=int, nargs="?")
     parser.add_argument("stop", type=int, nargs="?")
-    parser.add_argument("--seconds", type=float, default=120.0, help="the limit for an instance")
+    parser.add_argument("--seconds", type=float, default=60.0, help="the limit for an instance")
     arguments = parser.parse_args()
     chosen = INSTANCES[arguments.first : arguments.stop]
     fifths = [one for one in chosen if one.number % LITERAL_EVERY == 0]

@@ -9,7 +9,8 @@ Each cell of the cascade (see `cascade.py`) is spared (x), infected (y) or vacci
 
 where `total` is the weight of all of a cell's sources. A cell that no plan can spare has neither x
 nor its row. The rows make y a closed set, which holds the real outbreak and at the optimum equals
-it. So the solver's bound is valid, but a plan is judged by spreading the cascade.
+it. So the solver's bound is valid, but a plan is judged by spreading the cascade. The solver
+starts from the plan of `search`, which is kept unless it finds a strictly better one.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ import numpy as np
 import scipy.sparse
 import torch
 
-from gpu_twoc.blocking import degree, mcich
+from gpu_twoc.blocking import search
 from gpu_twoc.blocking.cascade import Cascade, cascade_of, joined, layered
 from gpu_twoc.blocking.problem import Choice, Options, Problem
 from gpu_twoc.blocking.solving import DEFAULT_SECONDS, solve_each, solvers
@@ -42,28 +43,18 @@ class _Result(NamedTuple):
     too_large: bool = False
 
 
-def _starts(problem: Problem, budgets: Sequence[int], options: Options) -> Iterator[Choice]:
-    if options.shared:
-        yield from degree.choose(problem, budgets, options)
-        return
-    for one, other in zip(
-        *(m.choose(problem, budgets, options) for m in (mcich, degree)), strict=True
-    ):
-        first, second = (problem.outcome(c.blocked).new_infections for c in (one, other))
-        yield Choice(torch.where((first <= second)[:, None], one.blocked, other.blocked))
-
-
 def choose(problem: Problem, budgets: Sequence[int], options: Options) -> Iterator[Choice]:
     """One choice for each budget."""
     batch = problem.batch.cpu()
     _refuse_competition(batch)
     runs = [batch.part(slice(run, run + 1)) for run in range(batch.runs)]
     groups = [runs] if options.shared else [[run] for run in runs]
-    starts = _starts(problem, budgets, options)
+    starts = search.choose(problem, budgets, options)
+    seconds = options.time_limit or DEFAULT_SECONDS
     for budget in budgets:
-        with solvers(options, len(groups)) as pool:
-            tasks = list(zip(groups, next(starts).blocked.cpu().numpy(), strict=False))
-            seconds = options.time_limit or DEFAULT_SECONDS
+        with solvers(options, len(groups)) as pool:  # they start up while `search` works
+            start = next(starts).blocked[: len(groups)].cpu().numpy()
+            tasks = list(zip(groups, start, strict=True))
             results = solve_each(pool, partial(_improve, budget, seconds), tasks)
         if any(result.too_large for result in results):
             notice(

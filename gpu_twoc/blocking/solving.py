@@ -22,6 +22,9 @@ def solvers(options: Options, tasks: int) -> Iterator[Pool]:
     """Solvers for so many tasks, which start in the background. Their failures end in a notice."""
     name = "HIGHS" if options.solver is None else options.solver
     with Pool(name, min(tasks, threads.available())) as pool:
+        if options.solver is not None:
+            with pool.lease():  # a solver that is missing is refused before any work
+                pass
         yield pool
     if pool.failures:
         notice(

@@ -153,7 +153,7 @@ def _reporting_highs(best: _Best) -> type[highspy.Highs]:
     CVXPY has a way to do neither, so it is handed this class in place of the plain one.
     """
 
-    class Reporting(highspy.Highs):
+    class Reporting(highspy.Highs):  # type: ignore[misc]
         def run(self) -> Any:
             start = highspy.HighsSolution()
             start.col_value = np.zeros(self.getNumCol())

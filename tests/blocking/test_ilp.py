@@ -20,7 +20,7 @@ def from_nothing(monkeypatch):
     def nothing(problem, budgets, options):
         return (Choice(torch.zeros_like(problem.batch.states)) for _ in budgets)
 
-    monkeypatch.setattr(ilp, "_starts", nothing)
+    monkeypatch.setattr(ilp.search, "choose", nothing)
 
 
 def small_case(seed, **changes):
