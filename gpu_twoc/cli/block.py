@@ -153,7 +153,7 @@ def _print(record: dict[str, Any]) -> None:
     print()
     mean = "the fitted runs' mean" if record["shared"] else "the mean"
     summary.print_field(
-        "lower bound", f"{record['mean_lower_bound']:,.1f} new infections, on {mean}"
+        "lower bound", f"{record['mean_lower_bound']:,.1f} new infections, for {mean}"
     )
     optimal = f"; optimal in {sum(record['optimal']):,} of {record['runs']:,} runs"
     proven = "" if record["shared"] else optimal
