@@ -26,7 +26,7 @@ from gpu_twoc.simulation import simulate
 
 _PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "highspy")
 _CUPY_PACKAGES = ("cupy", "cupy-cuda12x", "cupy-cuda13x")
-_RUNS, _THRESHOLD, _BUDGET = 100, 2, 20
+_RUNS, _THRESHOLD, _BUDGET = 100, 2, 10
 _PATIENCE = 0.2  # seconds for which a call is repeated, to find its best time
 _ROW = "{:<10}{:<8}{:>12}{:>12}  {}"
 
@@ -63,7 +63,7 @@ def _versions() -> Iterator[tuple[str, str]]:
         try:
             yield from driver.versions()
         except Exception as error:  # a broken installation is what the report is for
-            yield "", _failure(error)
+            yield "nvrtc", _failure(error)
 
 
 def _installed(package: str) -> str | None:
@@ -151,4 +151,4 @@ def _best_time(call: Callable[[], object], device: torch.device) -> float:
 
 
 def _failure(error: Exception) -> str:
-    return f"FAILED with {type(error).__name__}: {error}"
+    return f"FAILED with {type(error).__name__}: {error}".strip()

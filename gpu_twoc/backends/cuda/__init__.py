@@ -25,7 +25,9 @@ def _fault(device: torch.device) -> str | None:
         raise  # no verdict on the kernels: the next call tries again
     except Exception as error:  # CuPy's errors, from import to launch, have no common base
         return f"the CUDA kernels failed to compile or run ({type(error).__name__}: {error})"
-    return name and (
+    if name is None:
+        return None
+    return (
         f"the CUDA kernels' result {name!r} differs from the torch back end's on a test graph; "
         "please report this with the output of `gpu-twoc doctor`"
     )

@@ -43,7 +43,9 @@ def finish(launch: Launch, batch: Batch, timed: bool) -> Finished:
     due[:, -1].fill_(1)
     take_step = _stepper(launch, batch)
 
-    end = 2**31 - 2 if batch.max_steps is None else batch.max_steps
+    # No run has more steps than cells. With that bound even a faulty kernel comes to an end.
+    longest = min(batch.nodes * batch.contagions, 2**31 - 2)
+    end = longest if batch.max_steps is None else min(batch.max_steps, longest)
     while len(sizes) <= end:
         burst = zeros((min(BURST, end + 1 - len(sizes)), tiles * LANES))
         if clock is not None:

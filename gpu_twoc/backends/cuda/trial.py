@@ -1,6 +1,6 @@
 """The comparison with the `torch` back end that the kernels must pass before they are used.
 
-Its cases are small, and between them take every path through the kernels: hubs and other rows, one
+Its cases are small, and between them execute every line of the kernels: hubs and other rows, one
 tile and two, small and large thresholds, vaccinations, interaction, and both passes of `cover`.
 """
 
@@ -20,7 +20,7 @@ from gpu_twoc.backends.sparse import TorchBackend
 from gpu_twoc.graph import from_edges
 from gpu_twoc.model import Batch, Interacting, make_batch
 
-_NODES = HUB_DEGREE + 45
+_NODES = HUB_DEGREE + 45  # room for hubs, and no multiple of a block
 
 
 def difference(device: torch.device) -> str | None:

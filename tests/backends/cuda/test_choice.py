@@ -106,6 +106,7 @@ def test_a_full_device_does_not_count_against_the_kernels(monkeypatch):
         ("sum += tally(twos, slot, word) << 1;", "", "final|times"),
         ("atomicAdd(&gain[source], -1);", ";", "picks"),
     ],
+    ids=["take_step", "cover"],
 )
 def test_a_broken_kernel_never_yields_a_result(tmp_path, monkeypatch, right, wrong, result):
     Emulator(tmp_path, source=driver.source().replace(right, wrong)).install(monkeypatch)
