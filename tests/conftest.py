@@ -54,6 +54,14 @@ def emulated(emulator, monkeypatch):
     return emulator
 
 
+@pytest.fixture
+def set_threads():
+    """`torch.set_num_threads`, undone after the test."""
+    before = torch.get_num_threads()
+    yield torch.set_num_threads
+    torch.set_num_threads(before)
+
+
 @pytest.fixture(scope="session")
 def networks():
     """The folder of the paper's seven networks."""

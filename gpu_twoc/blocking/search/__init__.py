@@ -68,12 +68,16 @@ def _one_for_each(problem: Problem, budgets: list[int], options: Options) -> lis
 def _one_for_all(problem: Problem, budgets: list[int], options: Options) -> list[Array]:
     batch = problem.batch
 
-    def advise(run: int, pulse: Callable[[], None]) -> list[Array]:
-        part = batch.part(slice(run, run + 1))
-        own = RunSearch(part, [options.key, run], _ADVISER_EFFORT, pulse)
+    # The largest outbreak with no effort, which only shaves it; then others, which are contained.
+    advisers = [(int(problem.infected.amin(1).argmax()), 0.0)]
+    advisers += [(run, _ADVISER_EFFORT) for run in range(min(batch.runs, _ADVISERS))]
+
+    def advise(position: int, pulse: Callable[[], None]) -> list[Array]:
+        run, effort = advisers[position]
+        own = RunSearch(batch.part(slice(run, run + 1)), [options.key, run], effort, pulse)
         return [next(own.proposals(budget, [])) for budget in budgets]
 
-    advice = zip(*_each_run(advise, min(batch.runs, _ADVISERS)), strict=True)
+    advice = zip(*_each_run(advise, len(advisers)), strict=True)
     by_degree = degree.choose(problem, budgets, options)
     plans = []
     with progress("searching", None, "step") as advance:

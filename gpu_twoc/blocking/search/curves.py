@@ -23,7 +23,6 @@ from gpu_twoc.graph import Array, Rows
 
 _GROWTHS = 3  # at effort 1
 _ROUNDS = 5  # at effort 1; the budget is split anew before each
-_ROUND_WORK = 4_000_000  # arcs read for each contagion, beside two passes over the graph
 
 
 class Curve:
@@ -79,11 +78,16 @@ def best_plan(
             pulse()
             borders, infections = best_split([one.smallest for one in regions], budget)
             if infections:
-                work = (_ROUND_WORK + 2 * len(region.targets)) * _ROUNDS * effort / rounds
+                work = _round_work(len(region.targets)) * _ROUNDS * effort / rounds
                 allotted = budget - sum(borders) + borders[contagion]
                 region = regions[contagion] = with_room(region)
                 evolve(region, allotted, budget, region.totals[WORK] + int(work))
     return _spent(regions, budget)
+
+
+def _round_work(arcs: int) -> int:
+    """The arcs that a round may read for each contagion. Tiny graphs are soon exhausted."""
+    return min(4_000_000, 1000 * arcs) + 2 * arcs
 
 
 def _spent(regions: list[Region], budget: int) -> Array:

@@ -26,8 +26,8 @@ UNSEEN = 2**31 - 1
 _SEED = 1  # the stamp of all seeds; 0 is outside
 _ALWAYS = -(2**30)  # the need of a seed
 
-# The entries of `Region.totals`: the non-seeds inside, the border, the last stamp, the nodes listed,
-# the arcs read so far, the log's length, and its length at the last load and at the last record.
+# The entries of `Region.totals`: the non-seeds inside, the border, the last stamp, the nodes
+# listed, the arcs read so far, and the log's length now, at the last load and at the last record.
 SIZE, BORDER, CLOCK, LISTED, WORK, LOGGED, LOADED_AT, KEPT = range(8)
 
 

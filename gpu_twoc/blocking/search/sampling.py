@@ -1,80 +1,147 @@
+"""Improving a plan under the real dynamics, whatever they are, by sampling.
+
+Each candidate vaccination has a chance of being given. A step draws a plan for each lane of one
+packed product, and moves each chance by how much better the plans with that vaccination did than
+those without, in the same run. So one product measures the gains of all candidates at once, and
+in company: it sees cuts that need several of them. The chances add up to an allowance, which starts
+far above the budget, where such cuts are whole, and sinks to it.
+
+Every plan that comes out is judged by simulating all runs, and none is kept unless it is better.
+"""
+
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from gpu_twoc.backends.cpu import CpuBackend
-from gpu_twoc.blocking.search.trials import best_of, infections
-from gpu_twoc.graph import targets
+from gpu_twoc.blocking.search.trials import as_bits, best_of, infections
+from gpu_twoc.graph import Array, targets
+from gpu_twoc.model import Batch
 
-C = dict(
-    steps=150, lanes=128, K=8, rate=0.3, blend=0.5, pool=3, poolc=100, eps=0.3, mom=0.9, rank=0
-)
+_TRIALS = 128  # plans drawn in a step
+_REPEATS = 4  # of those, how many meet the same run, if there are several
+_STEPS_FOR_ONE, _STEPS_FOR_MANY = 150, 2000  # at effort 1, by the number of runs
+_SINKING = 0.75  # the share of the steps in which the allowance sinks
+_CHECKS = 6  # times that plans are judged after that
 
 
-def improve(batch, budget, plans, random, effort, pulse, hints=None):
+def improve(
+    batch: Batch,
+    budget: int,
+    plans: Sequence[Array],
+    random: np.random.Generator,
+    effort: float,
+    pulse: Callable[[], None],
+) -> Array:
+    """One plan for all runs, no worse than any of `plans` or than no vaccinations."""
     best = best_of(batch, [np.zeros_like(plans[0]), *plans])
-    if not budget:
+    pool = _candidates(batch, budget, plans, best)
+    if not budget or not len(pool):
         return best
-    votes = np.sum(plans, axis=0) + (0 if hints is None else hints)
-    infected = CpuBackend().spread(batch).final.numpy()
-    degree = targets(batch.graph).degrees()
-    reached = np.stack(
-        [((infected & ~batch.states.numpy()) >> c & 1).any(0) for c in range(batch.contagions)]
-    )
-    size = int(C["pool"] * budget + C["poolc"])
-    by_degree = np.argsort(-(degree * reached).ravel(), kind="stable")[:size]
-    by_votes = np.argsort(-(votes + degree / (degree.max() + 1)).ravel(), kind="stable")[
-        : min(size, np.count_nonzero(votes))
-    ]
-    pool = np.union1d(np.union1d(by_degree, by_votes), np.flatnonzero(best))
-    contagion, node = np.divmod(pool, batch.nodes)
-    chance = C["blend"] * best.ravel()[pool] + (1 - C["blend"]) * min(budget / len(pool), 0.5)
-    floor = min(C["eps"] * math.sqrt(budget) / len(pool), 0.1)
-    logit = np.log(np.clip(chance, floor, 1 - floor) / (1 - np.clip(chance, floor, 1 - floor)))
-    lanes = C["lanes"]
-    K = lanes if batch.runs == 1 else C["K"]
-    blocked = np.zeros((lanes, batch.nodes), np.uint8)
-    steps = math.ceil(C["steps"] * effort)
-    scale = 0.0
-    lim = -math.log(floor)
-    for step in range(steps):
-        pulse()
-        chance = 1 / (1 + np.exp(-logit))
-        drawn = (
-            random.integers(0, 2**16, (len(pool), lanes), np.uint16)
-            < (chance * 2**16).astype(np.uint16)[:, None]
-        )
-        blocked[:, node] = 0
-        for c in range(batch.contagions):
-            blocked[:, node[contagion == c]] |= (drawn[contagion == c].view(np.uint8) << c).T
-        runs = ((step * (lanes // K) + np.arange(lanes // K)) % batch.runs).repeat(K)
-        sizes = infections(batch, runs, blocked)
-        if batch.coupled is not None:
+    sampler = _Sampler(batch, pool, min(budget, len(pool)), random, pulse)
+    steps = min(_STEPS_FOR_ONE if batch.runs == 1 else _STEPS_FOR_MANY, 10 * len(pool)) * effort
+    generous = np.ones(len(pool))
+    best = best_of(batch, [best, *sampler.descend(generous, math.ceil(steps), 4.0)])
+    close = np.where(best.ravel()[pool], 0.9, -0.9) * sampler.bound
+    return best_of(batch, [best, *sampler.descend(close, math.ceil(steps / 4), 2.0)])
+
+
+def _candidates(batch: Batch, budget: int, plans: Sequence[Array], best: Array) -> Array:
+    """The vaccinations worth trying, as indices into a flat plan.
+
+    They are those of the best plan, and for every contagion that reaches them, the nodes that most
+    plans hold and those of highest degree.
+    """
+    infected = CpuBackend().spread(batch).final.numpy() & ~batch.states.numpy()
+    reached = as_bits(np.bitwise_or.reduce(infected), batch.contagions)
+    if batch.coupled is not None:  # stopping one contagion may open the way for the other
+        reached[:] = reached.any(0)
+    degrees, votes = targets(batch.graph).degrees(), np.sum(plans, axis=(0, 1))
+    size = 4 * budget + 50 + (0 if batch.runs == 1 else min(6 * budget, 1000))
+    wanted = np.zeros(batch.nodes, np.bool_)
+    wanted[np.argsort(-(degrees + 1) * reached.any(0), kind="stable")[: size // 2]] = True
+    wanted[np.lexsort((-degrees, -votes))[: min(size, np.count_nonzero(votes))]] = True
+    return np.flatnonzero(wanted & reached | best)
+
+
+class _Sampler:
+    """Chances are held as the logarithms of their odds, one for each candidate in the pool."""
+
+    def __init__(
+        self,
+        batch: Batch,
+        pool: Array,
+        budget: int,
+        random: np.random.Generator,
+        pulse: Callable[[], None],
+    ) -> None:
+        self._batch, self._budget, self._random, self._pulse = batch, budget, random, pulse
+        self._contagions, self._nodes = np.divmod(pool, batch.nodes)
+        edges = np.searchsorted(self._contagions, np.arange(batch.contagions + 1))
+        self._spans = [slice(*pair) for pair in itertools.pairwise(edges)]
+        self._blocked = np.zeros((_TRIALS, batch.nodes), np.uint8)
+        # No chance reaches 0 or 1, so that every candidate goes on being tried.
+        self.bound = math.log(max(10 * len(pool) / math.sqrt(budget), 10))
+
+    def descend(self, odds: Array, steps: int, pace: float) -> Iterator[Array]:
+        """Follow the gains from these odds, and yield the plans that the last steps favour."""
+        excess = max(_chances(odds).sum() / self._budget, 1)
+        rate, noise, seen = pace / 2 / steps ** (1 / 3), 0.0, set()
+        interval = math.ceil(steps * (1 - _SINKING) / _CHECKS)
+        for step in range(steps):
+            self._pulse()
+            sunk = min((step + 1) / steps / _SINKING, 1)
+            odds = self._limited(odds, self._budget * excess ** (1 - sunk))
+            gains, spread = self._gains(step, _chances(odds))
+            if noise := 0.9 * noise + 0.1 * spread if noise else spread:
+                odds = odds + np.clip(rate * gains / noise, -1, 1)
+            if sunk == 1 and (steps - 1 - step) % interval == 0:
+                top = np.argsort(-odds, kind="stable")[: self._budget]
+                for chosen in top, top[odds[top] > 0]:
+                    if (key := np.sort(chosen).tobytes()) not in seen:
+                        seen.add(key)
+                        yield self._plan(chosen)
+
+    def _limited(self, odds: Array, allowance: float) -> Array:
+        """The odds, lowered alike until their chances add up to the allowance, and bounded."""
+        for _ in range(4):  # Newton's method
+            chances = _chances(odds)
+            excess = chances.sum() - allowance
+            if excess <= 0.01 * allowance:
+                break
+            odds = odds - min(excess / (chances * (1 - chances)).sum(), 2)
+        return np.clip(odds, -self.bound, self.bound)
+
+    def _gains(self, step: int, chances: Array) -> tuple[Array, float]:
+        """Each candidate's gain as one set of trials shows it, and the noise in such a gain."""
+        batch = self._batch
+        dice = self._random.integers(2**16, size=(len(chances), _TRIALS), dtype=np.uint16)
+        drawn = (dice < (chances * 2**16).astype(np.uint16)[:, None]).view(np.uint8)
+        self._blocked[:, self._nodes] = 0
+        for contagion, span in enumerate(self._spans):
+            self._blocked[:, self._nodes[span]] |= drawn[span].T << contagion
+
+        repeats = _TRIALS if batch.runs == 1 else _REPEATS
+        runs = (step * _TRIALS + np.arange(_TRIALS)) // repeats % batch.runs
+        sizes = infections(batch, runs, self._blocked)
+        if batch.coupled is not None:  # either vaccination answers for both outbreaks
             sizes = sizes.sum(1, keepdims=True).repeat(2, 1)
-        sizes = sizes.reshape(-1, K, batch.contagions)
-        better = (sizes.sum(1, keepdims=True) - K * sizes).reshape(lanes, -1).astype(float)
-        gain = (drawn * better.T[contagion]).sum(1) / (chance * (1 - chance))
-        noise = math.sqrt((better**2).sum() / batch.contagions)
-        scale = noise if not scale else C["mom"] * scale + (1 - C["mom"]) * noise
-        if scale:
-            logit += np.clip(C["rate"] * gain / scale / 2, -1, 1)
-        lo, hi = 0.0, 4.0
-        for _ in range(12):
-            mid = (lo + hi) / 2
-            lo, hi = (
-                (mid, hi)
-                if (1 / (1 + np.exp(-np.clip(logit - mid, -lim, lim)))).sum() > budget
-                else (lo, mid)
-            )
-        logit = np.maximum(np.minimum(logit - lo, lim), -lim)
-        if (step + 1) % max(steps // 20, 1) == 0 and step > steps / 3:
-            top = np.argsort(-logit, kind="stable")[:budget]
-            cands = []
-            for sel in (top, top[logit[top] > 0]):
-                plan = np.zeros_like(best)
-                plan.ravel()[pool[sel]] = True
-                cands.append(plan)
-            best = best_of(batch, [best, *cands])
-    return best
+        sizes = sizes.reshape(-1, repeats, batch.contagions)
+        saved = (sizes.sum(1, keepdims=True) - repeats * sizes).reshape(_TRIALS, -1)
+        # Integers, so that the sums do not depend on the order in which a library takes them.
+        totals = np.concatenate([drawn[span] @ saved[:, c] for c, span in enumerate(self._spans)])
+        spread = math.sqrt(np.square(saved, dtype=float).sum() / batch.contagions)
+        return totals / (chances * (1 - chances)), spread
+
+    def _plan(self, chosen: Array) -> Array:
+        plan = np.zeros((self._batch.contagions, self._batch.nodes), np.bool_)
+        plan[self._contagions[chosen], self._nodes[chosen]] = True
+        return plan
+
+
+def _chances(odds: Array) -> Array:
+    return 1 / (1 + np.exp(-odds))
