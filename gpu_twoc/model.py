@@ -14,11 +14,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpu_twoc import checks
+from gpu_twoc import checks, threads
+from gpu_twoc.buffers import new_bytes
 from gpu_twoc.convert import as_graph, is_edge_index
 from gpu_twoc.graph import Array, Graph, sources
 
 MAX_CONTAGIONS = 8
+_COPY_BYTES = 2**20  # what a thread copies at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,17 +140,33 @@ def encoded(name: str, value: Any, contagions: int) -> Tensor:
     if tensor.is_floating_point():
         raise TypeError(f"{name} must hold integers, got {tensor.dtype}")
     tensor = torch.atleast_2d(tensor)
-    # NumPy on the host: torch's threads would go on spinning on the cores that the kernels need.
-    values: Any = tensor.numpy() if tensor.is_cpu else tensor
-    least, most = int(values.min()) if tensor.is_signed() else 0, int(values.max())
+    if tensor.is_cpu:
+        copy, least, most = _copy_on_host(tensor.numpy())
+    else:
+        copy = tensor.to(torch.uint8, copy=True, memory_format=torch.contiguous_format)
+        least, most = int(tensor.min()), int(tensor.max())
     if least < 0 or most >> contagions:
         raise ValueError(
             f"{name} must hold 0 to {2**contagions - 1}, one bit for each of "
             f"contagions={contagions}, got {least if least < 0 else most}"
         )
-    if tensor.is_cpu:
-        return torch.from_numpy(values.astype(np.uint8, order="C"))
-    return tensor.to(torch.uint8, copy=True, memory_format=torch.contiguous_format)
+    return copy
+
+
+def _copy_on_host(values: Array) -> tuple[Tensor, int, int]:
+    """A `uint8` copy, the least value (or 0 if none can be negative) and the greatest.
+
+    It avoids torch, whose threads would go on spinning on the cores that the kernels need next.
+    """
+    copy = new_bytes(values.shape)
+    rows = max(1, _COPY_BYTES // values.shape[1])
+
+    def piece(first: int) -> tuple[int, int]:
+        copy[first : first + rows] = source = values[first : first + rows]
+        return int(source.min()) if source.dtype.kind == "i" else 0, int(source.max())
+
+    least, most = zip(*threads.each(piece, range(0, len(values), rows)), strict=True)
+    return torch.from_numpy(copy), min(least), max(most)
 
 
 def fractional_threshold(graph: Any, share: Any) -> Tensor:

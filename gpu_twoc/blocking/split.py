@@ -39,7 +39,10 @@ def share_out(
     # Python's numbers: a budget may be of any size, and its shares must be exact.
     weights = np.array(infected.tolist() if split is None else [split], object)
     left = np.full(plans, budget, object)
-    blocked = torch.from_numpy(np.zeros((plans, batch.nodes), np.uint8)).to(device)
+    if device.type == "cpu":  # torch would wake its threads, to spin where the kernels need to run
+        blocked = torch.from_numpy(np.zeros((plans, batch.nodes), np.uint8))
+    else:
+        blocked = torch.zeros((plans, batch.nodes), dtype=torch.uint8, device=device)
     for contagion in range(batch.contagions):
         total = weights[:, contagion:].sum(1)
         share = left * weights[:, contagion] // np.where(total == 0, 1, total)

@@ -47,9 +47,9 @@ def test_a_part_that_runs_out_of_memory_is_halved(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["contagion", "node", "mixed"])
-def test_threads_that_share_rows_equal_the_plain_product(set_threads, kind):
-    """Large enough for the steps, the packing and the unpacking all to be shared."""
-    case = random_case(4, nodes=40_001, degree=16, runs=10, kind=kind, top=5, seeds=0.02)
+def test_threads_equal_the_plain_product(set_threads, kind):
+    """Large enough for the copy, the packing, the steps and the unpacking all to be shared."""
+    case = random_case(4, nodes=70_001, degree=10, runs=21, kind=kind, top=5, seeds=0.02)
     plain = tc.simulate(**case.arguments(), backend="torch")
     assert plain.new_infections.min() > 10_000
     for count in 1, 2, 5:

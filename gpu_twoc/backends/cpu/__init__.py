@@ -25,6 +25,7 @@ from gpu_twoc.backends.cpu.product import STEPS
 from gpu_twoc.backends.interface import Spread
 from gpu_twoc.backends.ordering import ordered
 from gpu_twoc.backends.parts import free_memory
+from gpu_twoc.buffers import new_bytes
 from gpu_twoc.graph import Array, sources, targets
 from gpu_twoc.model import Batch
 from gpu_twoc.progress import progress
@@ -46,7 +47,7 @@ class CpuBackend:
         return stride * max(1, free_memory(batch.device) // 2 // per_block)
 
     def spread(self, batch: Batch) -> Spread:
-        final = np.empty((batch.runs, batch.nodes), np.uint8)
+        final = new_bytes((batch.runs, batch.nodes))
         rank, stride = ordered(batch.graph).rank, runs_per_block(batch.contagions)
 
         def simulate(runs: slice, part: Batch) -> tuple[Array, Array]:
@@ -72,7 +73,7 @@ class CpuBackend:
         def simulate(_runs: slice, part: Batch) -> _Timed:
             block, _ = blocks.start(part, in_place=False)
             planes = blocks.finish(block, batch.max_steps, timed=True)
-            clock = np.empty((len(planes), BYTES, batch.nodes + -batch.nodes % BYTES), np.uint8)
+            clock = new_bytes((len(planes), BYTES, batch.nodes + -batch.nodes % BYTES))
             threads.each(lambda i: packing.to_columns(planes[i], rank, clock[i]), range(len(clock)))
             infected = blocks.by_run(packing.tally(block.infected), part)
             return _Timed(clock, int(block.cursor[STEPS]), infected)

@@ -10,14 +10,15 @@ import numpy as np
 from gpu_twoc import threads
 from gpu_twoc.backends.cpu import packing, product
 from gpu_twoc.backends.cpu.lanes import BYTES, WIDTH
-from gpu_twoc.backends.cpu.packing import new_rows, runs_per_block
+from gpu_twoc.backends.cpu.packing import runs_per_block
 from gpu_twoc.backends.cpu.product import CHUNK, QUEUED, STEPS, WORK, Block
 from gpu_twoc.backends.ordering import Ordered, ordered
+from gpu_twoc.buffers import new_bytes
 from gpu_twoc.graph import Array
 from gpu_twoc.model import Batch
 
-_HEAVY = 150_000  # arcs in a step from which it pays to wake other threads
-_SPAN = 8 * packing.TILE  # nodes that a thread packs or unpacks at a time
+_HEAVY = 250_000  # arcs in a step from which it pays to wake other threads
+_SPAN = 128 * packing.TILE  # the fewest nodes worth a thread, to pack or unpack
 _ABSENT = np.empty((0, BYTES), np.uint8)
 
 
@@ -37,7 +38,7 @@ def start(batch: Batch, in_place: bool) -> tuple[Block, Array]:
     offsets, planes = _threshold_planes(tables, graph, stride)
 
     def packed(encoded: Array) -> Array:
-        rows, shared = new_rows(batch.nodes), len(encoded) < batch.runs
+        rows, shared = new_bytes((batch.nodes, BYTES), zeroed=True), len(encoded) < batch.runs
         over_nodes(batch.nodes, partial(packing.pack, encoded, shared, graph.rank, stride, rows))
         return rows
 
@@ -61,14 +62,14 @@ def start(batch: Batch, in_place: bool) -> tuple[Block, Array]:
         is_queued=np.zeros(reachable, np.bool_),
         found=np.empty(reachable // CHUNK + 1, np.int64),
         changed=np.empty(reachable, np.uint32),
-        gained=new_rows(reachable, zeroed=False),
+        gained=new_bytes((reachable, BYTES)),
     )
     return block, by_run(seeded, batch)
 
 
 def finish(block: Block, max_steps: int | None, timed: bool) -> Array:
     """Step until nothing changes. If `timed`, return the planes of each infection's step + 1."""
-    clock = block.infected[None].copy() if timed else _ABSENT[None][:0]
+    clock = block.infected[None] if timed else _ABSENT[None][:0]
     end = 2**62 if max_steps is None else max_steps
     cursor = block.cursor
     while cursor[QUEUED] and cursor[STEPS] < end:
@@ -98,9 +99,9 @@ def over_nodes(nodes: int, work: Callable[[int, int], None]) -> None:
 
 
 def _widened(clock: Array) -> Array:
-    """Room for more steps. Planes that stay untouched take no memory."""
+    """A copy with room for more steps. The first is made before anything is committed."""
     bits, nodes, _ = clock.shape
-    wider = new_rows((bits + 4) * nodes).reshape(bits + 4, nodes, BYTES)
+    wider = new_bytes((bits + 4, nodes, BYTES), zeroed=True)
     wider[:bits] = clock
     return wider
 
@@ -116,7 +117,7 @@ def _threshold_planes(
         rank, tops = graph.rank, np.minimum(graph.degrees, largest)
     offsets = np.zeros(len(tops) + 1, np.int64)
     np.cumsum(np.maximum(np.frexp(tops)[1], 2), out=offsets[1:])
-    planes = [new_rows(offsets[-1]) for _ in tables]
+    planes = [new_bytes((offsets[-1], BYTES), zeroed=True) for _ in tables]
     for table, into in zip(tables, planes, strict=True):
         over_nodes(len(rank), partial(packing.pack_thresholds, table, rank, stride, offsets, into))
     return offsets, planes

@@ -35,13 +35,6 @@ def runs_per_block(contagions: int) -> int:
     return BYTES // contagions * 8
 
 
-def new_rows(count: int, zeroed: bool = True) -> Array:
-    """`uint8 [count, 32]`, aligned so that no row straddles two cache lines."""
-    raw = (np.zeros if zeroed else np.empty)((count + 1) * BYTES, np.uint8)
-    skip = -raw.__array_interface__["data"][0] % BYTES
-    return raw[skip : skip + count * BYTES].reshape(count, BYTES)
-
-
 @kernel
 def pack(
     encoded: Array, shared: bool, rank: Array, stride: int, rows: Array, first: int, last: int

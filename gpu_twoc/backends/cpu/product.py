@@ -79,13 +79,15 @@ def visit(block: Block) -> None:
         for position in range(first, min(first + CHUNK, queued)):
             row = np.uint32(position) if dense else block.queue[position]
             wanted = live & _open(block, row)
-            if any_set(wanted):
-                gain = _reached(block, row, wanted, counter)
+            if not any_set(wanted):
+                continue
+            gain = _reached(block, row, wanted, counter)
+            if any_set(gain):
                 if block.in_place:
                     store(infected, row, load(infected, row) | gain)
                 block.changed[slot] = row
                 store(block.gained, slot, gain)
-                slot += any_set(gain)
+                slot += 1
         block.found[first // CHUNK] = slot - first
 
 
