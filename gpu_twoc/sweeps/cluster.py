@@ -14,6 +14,7 @@ import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from typing import Any
 
 import torch
@@ -26,15 +27,14 @@ from gpu_twoc.sweeps.config import Sweep
 try:
     import dask
     import distributed
+    from distributed.comm.addressing import resolve_address
 except ImportError as error:
     raise ValueError(
         "workers and scheduler need Dask; install it with: pip install 'gpu-twoc[cluster]'"
     ) from error
 
 _LOOPBACK = "127.0.0.1"
-_IGNORE_CTRL_C = (
-    "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"  # the caller ends them
-)
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 class _Resident(distributed.WorkerPlugin):
@@ -67,18 +67,33 @@ def on_cluster(
     device: str | None,
     backend: str,
 ) -> Iterator[Result]:
-    """The results of the tasks, as they finish. Dask gives a dead worker's tasks to another."""
+    """The results of the tasks, as they finish.
+
+    Dask gives a dead worker's tasks to another, but only a few times. As it cannot tell which of
+    them was at fault, those that it gives up on are tried again at the end, each by itself.
+    """
     name = f"sweep-{uuid.uuid4().hex}"
-    waiting = {}
+    waiting: dict[Any, Task] = {}
+
+    def submit(task: Task, place: int) -> Any:
+        future = client.submit(_work, task, name, key=(name, place), priority=-place)
+        waiting[future] = task
+        return future
+
     try:
         _register(client, _Resident(sweep, device, backend), name)
-        for place, task in enumerate(tasks):
-            future = client.submit(_work, task, name, key=(name, place), priority=-place)
-            waiting[future] = task
-        for future in distributed.as_completed(waiting, loop=client.loop):
-            task = waiting.pop(future)
-            yield from _collect(future, task)
+        suspects = []
+        for future in distributed.as_completed(map(submit, tasks, count()), loop=client.loop):
+            if future.status == "error" and isinstance(
+                future.exception(), distributed.KilledWorker
+            ):
+                suspects.append(waiting[future])
+            else:
+                yield from _collect(future, waiting[future])
             future.release()
+            del waiting[future]
+        for place, task in enumerate(suspects, len(tasks)):
+            yield from _collect(submit(task, place), task)
     finally:
         if client.status == "running" and client.scheduler is not None:
             client.cancel(list(waiting))
@@ -113,6 +128,8 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[distribute
     with ExitStack() as stack:
         address = scheduler if workers is None else stack.enter_context(_local_cluster(workers))
         try:
+            if scheduler is not None:  # a client that is given no valid address never closes
+                resolve_address(scheduler)
             client = distributed.Client(address, set_as_default=False)
         except (OSError, ValueError) as error:
             raise ConnectionError(f"cannot reach a Dask scheduler at {address}: {error}") from None
@@ -124,7 +141,7 @@ def _local_cluster(workers: int) -> Iterator[distributed.SpecCluster]:
     """Worker processes on loopback, with no dashboard, that share out the cores and the GPUs."""
     private = {"host": _LOOPBACK, "dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
     options = {**private, "nthreads": 1, "memory_limit": 0, "silence_logs": logging.ERROR}
-    options["preload"] = [_IGNORE_CTRL_C]
+    options["preload"] = [_IGNORE_CTRL_C]  # this process takes it, and ends them
     specs = {
         place: {
             "cls": distributed.Nanny,
@@ -148,10 +165,10 @@ def _local_cluster(workers: int) -> Iterator[distributed.SpecCluster]:
 
 def _gpus(workers: int) -> list[dict[str, str]]:
     """For each worker, the environment in which it sees one GPU, if there are any."""
-    if not (count := torch.cuda.device_count()):
+    if not (gpus := torch.cuda.device_count()):
         return [{} for _ in range(workers)]
-    visible = os.environ.get("CUDA_VISIBLE_DEVICES", ",".join(map(str, range(count)))).split(",")
-    return [{"CUDA_VISIBLE_DEVICES": visible[place % count].strip()} for place in range(workers)]
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES", ",".join(map(str, range(gpus)))).split(",")
+    return [{"CUDA_VISIBLE_DEVICES": visible[place % gpus].strip()} for place in range(workers)]
 
 
 @contextmanager
