@@ -32,6 +32,7 @@ _METHOD_COLOURS = {
     "random": "#56b4e9",
 }
 _COLOURS = (*_METHOD_COLOURS.values(), "#332288", "#882255", "#999933", "#777777")
+_MARKERS = dict(zip(_COLOURS, "so^x+Dv<>p", strict=True))
 _DASHES = ("-", "--", ":", "-.", (0, (6, 2, 1, 2, 1, 2)), (0, (8, 4)))
 _LEGEND: dict[str, Any] = {"fontsize": "small", "edgecolor": "none", "handlelength": 3}
 _MOST_INSIDE = 4  # entries of a legend
@@ -113,6 +114,11 @@ def series(results: pd.DataFrame, settings: Sequence[str], ax: Axes) -> list[Ser
         )
         for method, rest, rows in found
     ]
+
+
+def marked(look: dict[str, Any]) -> dict[str, Any]:
+    """A line's style with a hollow marker of its colour's own, so that equal lines both show."""
+    return look | {"marker": _MARKERS.get(look["color"]), "markersize": 5, "fillstyle": "none"}
 
 
 def from_zero(ax: Axes) -> None:

@@ -40,7 +40,7 @@ def budgets(results: pd.DataFrame, *, y: str = "fraction", ax: Axes | None = Non
         if unblocked:
             summary = summary.reindex([0, ends], method="ffill")
         x, mean, spread = summary.index, summary["mean"], summary["std"]
-        handles += ax.plot(x, mean, marker=None if unblocked else ".", **look)
+        handles += ax.plot(x, mean, **style.marked(look))
         band = {"color": look["color"], "alpha": 0.06 if unblocked else 0.14}
         if len(x) == 1:
             ax.vlines(x, mean - spread, mean + spread, linewidth=8, **band)
@@ -70,7 +70,7 @@ def split(results: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     handles = []
     for rows, look in style.series(shares, [*SCENARIO, "contagion"], ax):
         mean = (rows["used"].astype(float) / rows["budget_count"]).groupby(rows["x"]).mean()
-        handles += ax.plot(mean.index, mean, marker=".", **look)
+        handles += ax.plot(mean.index, mean, **style.marked(look))
     ax.set_ylim(-0.02, 1.02)
     ax.yaxis.set_major_formatter(style.percent)
     return style.finish(ax, handles, x_label, "share of the budget used")
@@ -100,7 +100,8 @@ def timings(results: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.set_ylim(bottom=10 ** np.floor(np.log10(ax.get_ylim()[0])))
     ax.set_xticks(range(len(graphs)), [style.literal(graph) for graph in graphs], usetex=False)
     if len(graphs) > 3:
-        ax.tick_params("x", labelrotation=20)
+        for label in ax.get_xticklabels():
+            label.set(rotation=25, horizontalalignment="right", rotation_mode="anchor")
     style.finish(ax, handles, "", "seconds for one run and budget")
     style.legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
@@ -109,8 +110,8 @@ def timings(results: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 def _budget_axis(results: pd.DataFrame, ax: Axes) -> tuple[pd.Series, str]:
     """Each row's place on the x axis, and the axis's label: in counts, if all budgets are."""
     is_count = results["budget"] == results["budget_count"]
+    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=is_count.all()))
     if is_count.all():
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
         return results["budget"], "budget, in vaccinations"
     ax.xaxis.set_major_formatter(style.percent)
     shares = results["budget"].mask(is_count, results["budget"] / results["nodes"])

@@ -81,9 +81,10 @@ def _scenario(rows: pd.DataFrame) -> dict[str, Any]:
 def _picture(
     plot: Callable[..., Any], rows: pd.DataFrame, width: float = 5.6, **options: Any
 ) -> str:
-    figure, svg = Figure(figsize=(width, 4.2), layout="constrained"), io.BytesIO()
-    plot(rows, ax=figure.subplots(), **options)
+    figure, svg = Figure(layout="constrained"), io.BytesIO()
+    legend = plot(rows, ax=figure.subplots(), **options).get_legend()
     with mpl.rc_context(_SVG), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        figure.set_size_inches(width, 3.2 + legend.get_window_extent().height / figure.dpi)
         figure.savefig(svg, format="svg", metadata={"Date": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
