@@ -14,11 +14,19 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 from gpu_twoc.progress import say
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# Casts for compiled code, where they steer Numba's typing: it checks a signed index for being
+# negative, turns uint64 with int64 into float64, and compiles a callee anew for each literal.
+int32 = cast("Callable[[Any], int]", np.int32)
+int64 = cast("Callable[[Any], int]", np.int64)
+uint32 = cast("Callable[[Any], int]", np.uint32)
+uint64 = cast("Callable[[Any], int]", np.uint64)
 
 _PACKAGE = Path(__file__).parent
 

@@ -5,9 +5,7 @@ An entry holds a score in its high half. Its low half makes the lowest node win 
 
 from __future__ import annotations
 
-import numpy as np
-
-from gpu_twoc.compiler import callee, inlined
+from gpu_twoc.compiler import callee, inlined, int64
 from gpu_twoc.graph import Array
 
 _LOW = 2**32 - 1
@@ -15,7 +13,7 @@ _LOW = 2**32 - 1
 
 @inlined
 def entry(score: int, node: int) -> int:
-    return (np.int64(score) << 32) | (_LOW - node)
+    return (int64(score) << 32) | (_LOW - node)
 
 
 @inlined
@@ -52,5 +50,5 @@ def heapify(heap: Array, size: int) -> None:
 def pop(heap: Array, size: int) -> int:
     """Drop the top entry, and return the new size."""
     heap[0] = heap[size - 1]
-    sift_down(heap, size - 1, np.int64(0))
+    sift_down(heap, size - 1, int64(0))
     return size - 1

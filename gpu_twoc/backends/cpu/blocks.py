@@ -19,6 +19,7 @@ from gpu_twoc.model import Batch
 
 _HEAVY = 250_000  # arcs in a step from which it pays to wake other threads
 _SPAN = 128 * packing.TILE  # the fewest nodes worth a thread, to pack or unpack
+_STEPS_PER_CALL = 256  # Ctrl-C is seen only between calls of a kernel
 _ABSENT = np.empty((0, BYTES), np.uint8)
 
 
@@ -73,11 +74,11 @@ def finish(block: Block, max_steps: int | None, timed: bool) -> Array:
     end = 2**62 if max_steps is None else max_steps
     cursor = block.cursor
     while cursor[QUEUED] and cursor[STEPS] < end:
-        last_step = end
+        last_step = min(end, cursor[STEPS] + _STEPS_PER_CALL)
         if timed:
             if cursor[STEPS] + 2 >= 2 ** len(clock):
                 clock = _widened(clock)
-            last_step = min(end, 2 ** len(clock) - 2)
+            last_step = min(last_step, 2 ** len(clock) - 2)
         workers = min(threads.available(), 1 + 2 * cursor[WORK] // _HEAVY)
         threads.each(product.visit, [block] * (workers if cursor[WORK] >= _HEAVY else 1))
         product.advance(block, clock, last_step, _HEAVY)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpu_twoc.compiler import callee, kernel
+from gpu_twoc.compiler import callee, int32, kernel, uint32
 from gpu_twoc.graph import Array
 
 
@@ -17,11 +17,11 @@ def read_lane(clock: Array, lane: int, times: Array) -> None:
     """Fill `times`, `int32 [nodes]`, with -1 for never."""
     for node in range(len(times)):
         times[node] = -1
-    shift = np.int32(lane & 7)
+    shift = int32(lane & 7)
     for bit in range(len(clock)):
-        column, weight = clock[bit, lane >> 3], np.int32(1 << bit)
+        column, weight = clock[bit, lane >> 3], int32(1 << bit)
         for node in range(len(times)):
-            times[node] += weight if np.int32(column[node]) >> shift & 1 else np.int32(0)
+            times[node] += weight if int32(column[node]) >> shift & 1 else int32(0)
 
 
 @kernel
@@ -55,4 +55,4 @@ def count_levels(times: Array, sizes: Array) -> None:
     for slot in range(len(sizes)):
         sizes[slot] = 0
     for node in range(len(times)):
-        sizes[np.uint32(times[node] + 1)] += 1
+        sizes[uint32(times[node] + 1)] += 1

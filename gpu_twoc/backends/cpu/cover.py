@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_twoc.backends.cpu.clock import count_levels, read_lane
-from gpu_twoc.compiler import callee, inlined, kernel
+from gpu_twoc.compiler import callee, inlined, int64, kernel, uint32, uint64
 from gpu_twoc.graph import Array, Rows
 from gpu_twoc.heap import entry, heapify, node_of, pop, score_of, sift_down
 
@@ -85,9 +85,9 @@ def _sort_by_time(lane: Lane) -> None:
     for slot in range(1, len(bounds)):
         bounds[slot] += bounds[slot - 1]
     for node in range(len(lane.times) - 1, -1, -1):
-        slot = np.uint32(lane.times[node] + 1)
+        slot = uint32(lane.times[node] + 1)
         bounds[slot] -= 1
-        lane.members[np.uint32(bounds[slot])] = node
+        lane.members[uint32(bounds[slot])] = node
 
 
 @inlined
@@ -107,7 +107,7 @@ def _after(lane: Lane, step: int) -> int:
 @callee
 def _choose(lane: Lane, budget: int, before_peak: bool) -> int:
     """Fill `picks`, and return their number."""
-    opening = _after(lane, np.int64(0))
+    opening = _after(lane, int64(0))
     if not opening:
         return 0
     end = len(lane.bounds) - 2
@@ -151,7 +151,7 @@ def _take(lane: Lane, first: int, count: int) -> int:
 
 @inlined
 def _needed(lane: Lane, node: int) -> int:
-    return lane.needed[min(node, len(lane.needed) - 1)]
+    return int64(lane.needed[min(node, len(lane.needed) - 1)])
 
 
 @callee
@@ -170,14 +170,14 @@ def _must_fail(lane: Lane, step: int, following: int, budget: int) -> bool:
         node = lane.members[slot]
         need = 1 - _needed(lane, node)
         for arc in range(starts[node], starts[node + 1]):
-            source = np.uint32(sources[np.uint64(arc)])
+            source = uint32(sources[uint64(arc)])
             need += (0 <= times[source] < step) | ((times[source] == step) & (claimed[source] == 0))
         if need > 0:
             least += need
             if least > budget:
                 return True
             for arc in range(starts[node], starts[node + 1]):
-                claimed[np.uint32(sources[np.uint64(arc)])] = 1
+                claimed[uint32(sources[uint64(arc)])] = 1
     return False
 
 
@@ -194,8 +194,8 @@ def _greedy(lane: Lane, step: int, following: int, budget: int) -> tuple[int, in
     for slot in range(*_span(lane, following)):
         node, active = lane.members[slot], 0
         for arc in range(starts[node], starts[node + 1]):
-            source = np.uint32(sources[np.uint64(arc)])
-            active += np.uint32(times[source]) <= np.uint32(step)
+            source = uint32(sources[uint64(arc)])
+            active += uint32(times[source]) <= uint32(step)
             gain[source] += 1
         required[node] = active - _needed(lane, node) + 1
         uncovered += 1
@@ -208,17 +208,17 @@ def _greedy(lane: Lane, step: int, following: int, budget: int) -> tuple[int, in
         pick = node_of(heap[0])
         if score_of(heap[0]) != gain[pick]:
             heap[0] = entry(gain[pick], pick)
-            sift_down(heap, size, np.int64(0))
+            sift_down(heap, size, int64(0))
             continue
         size = pop(heap, size)
         lane.picks[count] = pick
         count += 1
         for outward in range(lane.targets.starts[pick], lane.targets.starts[pick + 1]):
-            node = lane.targets.nodes[np.uint64(outward)]
-            if times[np.uint32(node)] == following:
+            node = lane.targets.nodes[uint64(outward)]
+            if times[uint32(node)] == following:
                 required[node] -= 1
                 if required[node] == 0:
                     uncovered -= 1
                     for arc in range(starts[node], starts[node + 1]):
-                        gain[np.uint32(sources[np.uint64(arc)])] -= 1
+                        gain[uint32(sources[uint64(arc)])] -= 1
     return count, uncovered

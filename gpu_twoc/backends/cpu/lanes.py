@@ -13,10 +13,9 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import ConcreteTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
 
 BYTES = 32
 WIDTH = 8 * BYTES
@@ -30,13 +29,14 @@ class LanesType(types.Type):  # type: ignore[misc]
         super().__init__(name="Lanes")
 
 
-@register_model(LanesType)
-class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+@extending.register_model(LanesType)
+class _LanesModel(extending.models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _VECTOR)
 
 
 Lanes = LanesType()
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 
 def _typed(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Any]:
@@ -161,7 +161,7 @@ def _define(symbol: Any, operands: tuple[Any, ...], emit: Callable[..., Any]) ->
     signature, generate = _typed(Lanes(*operands), emit)
     template = type("LanesOperator", (ConcreteTemplate,), {"cases": [signature]})
     infer_global(symbol)(template)
-    lower_builtin(symbol, *operands)(generate)
+    extending.lower_builtin(symbol, *operands)(generate)
 
 
 for _symbol, _emit in [

@@ -24,7 +24,7 @@ from gpu_twoc.backends.cpu.lanes import (
     store,
     store_at,
 )
-from gpu_twoc.compiler import callee, inlined, kernel
+from gpu_twoc.compiler import callee, inlined, int64, kernel
 from gpu_twoc.graph import Array
 
 TILE = 32 * BYTES  # nodes unpacked together; their columns fit the first-level cache
@@ -50,7 +50,7 @@ def pack(
             while present:
                 node = start + lowest_bit(present)
                 present &= present - 1
-                state = np.int64(encoded[run, node])
+                state = int64(encoded[run, node])
                 while state:
                     _set(rows, rank[node], lowest_bit(state), stride, run, shared)
                     state &= state - 1

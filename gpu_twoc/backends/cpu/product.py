@@ -32,7 +32,7 @@ from gpu_twoc.backends.cpu.lanes import (
     swap_halves,
     take_ticket,
 )
-from gpu_twoc.compiler import callee, inlined, kernel
+from gpu_twoc.compiler import callee, inlined, int64, kernel, uint32, uint64
 from gpu_twoc.graph import Array
 
 CHUNK = 128  # queued rows that a thread takes at a time
@@ -77,7 +77,7 @@ def visit(block: Block) -> None:
         if first >= queued:
             return
         for position in range(first, min(first + CHUNK, queued)):
-            row = np.uint32(position) if dense else block.queue[position]
+            row = uint32(position) if dense else block.queue[position]
             wanted = live & _open(block, row)
             if not any_set(wanted):
                 continue
@@ -101,20 +101,20 @@ def _open(block: Block, row: Any) -> Any:
 @inlined
 def _reached(block: Block, row: Any, wanted: Any, counter: Array) -> Any:
     """The wanted lanes in which at least the row's threshold of sources are infected."""
-    own = np.uint32(row if len(block.offsets) > 2 else 0)
+    own = uint32(row if len(block.offsets) > 2 else 0)
     lowest = block.offsets[own]
-    planes = block.offsets[own + np.uint32(1)] - lowest
+    planes = block.offsets[own + uint32(1)] - lowest
     ones, twos = _threshold(block, row, lowest), _threshold(block, row, lowest + 1)
     for plane in range(2, planes):
         store(counter, plane, _threshold(block, row, lowest + plane))
 
     short = wanted
-    arc, end = block.source_starts[row], block.source_starts[row + np.uint32(1)]
+    arc, end = block.source_starts[row], block.source_starts[row + uint32(1)]
     while arc < end and any_set(short):
         borrow = splat(0)
-        if arc + np.uint64(4) <= end:
+        if arc + uint64(4) <= end:
             for ahead in range(4):
-                ones, twos, borrow = _subtract(block, arc + np.uint64(ahead), ones, twos, borrow)
+                ones, twos, borrow = _subtract(block, arc + uint64(ahead), ones, twos, borrow)
         else:
             for last in range(arc, end):
                 ones, twos, borrow = _subtract(block, last, ones, twos, borrow)
@@ -123,7 +123,7 @@ def _reached(block: Block, row: Any, wanted: Any, counter: Array) -> Any:
             store(counter, plane, bits ^ borrow)
             borrow &= ~bits
         short &= ~borrow
-        arc += np.uint64(4)
+        arc += uint64(4)
     return wanted & ~short
 
 
@@ -184,10 +184,10 @@ def _commit(block: Block, clock: Array) -> int:
 @callee
 def _queue_next(block: Block, changed: int) -> None:
     cursor, starts = block.cursor, block.target_starts
-    arcs = np.int64(block.source_starts[block.reachable])
+    arcs = int64(block.source_starts[block.reachable])
     outgoing = 0
     for slot in range(changed):
-        outgoing += np.int64(starts[block.changed[slot] + 1] - starts[block.changed[slot]])
+        outgoing += int64(starts[block.changed[slot] + 1] - starts[block.changed[slot]])
     cursor[TICKET], cursor[DENSE] = 0, outgoing * _SPARSE > arcs
     if cursor[DENSE]:
         cursor[QUEUED], cursor[WORK] = block.reachable, arcs
@@ -204,7 +204,7 @@ def _queue_next(block: Block, changed: int) -> None:
     for position in range(queued):
         row = block.queue[position]
         block.is_queued[row] = False
-        arcs += np.int64(block.source_starts[row + 1] - block.source_starts[row])
+        arcs += int64(block.source_starts[row + 1] - block.source_starts[row])
     cursor[QUEUED], cursor[WORK] = queued, arcs
 
 

@@ -27,7 +27,7 @@ from gpu_twoc.blocking.search.region import (
     try_cut,
     uniform,
 )
-from gpu_twoc.compiler import inlined, kernel
+from gpu_twoc.compiler import inlined, int64, kernel
 from gpu_twoc.graph import Array
 
 ANY_BORDER = -1.0
@@ -125,7 +125,7 @@ def _threatens(region: Region, node: int) -> bool:
     """Whether infecting a node would put another on the border."""
     for arc in arcs(region, node):
         if region.need[region.targets[arc]] == 1:
-            region.totals[WORK] += np.int64(arc - region.starts[node]) + 4
+            region.totals[WORK] += int64(arc - region.starts[node]) + 4
             return True
     region.totals[WORK] += degree(region, node) + 4
     return False

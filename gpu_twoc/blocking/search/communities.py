@@ -25,7 +25,7 @@ from gpu_twoc.blocking.search.region import (
     record,
     uniform,
 )
-from gpu_twoc.compiler import kernel
+from gpu_twoc.compiler import kernel, uint32
 from gpu_twoc.graph import Array
 
 _TRIES = 8  # communities grown for each one that is cut off
@@ -71,11 +71,12 @@ def carve(region: Region, most: int) -> tuple[Array, float]:
     allowed = np.empty(nodes, np.bool_)
     for node in range(nodes):
         allowed[node] = is_movable(region, node)
-    best, worth = np.empty(0, np.uint32), 1.0
+    best: Array = np.empty(0, np.uint32)
+    worth = 1.0
     for _ in range(_TRIES):
-        start = np.uint32(uniform(region) * nodes)
+        start = uint32(uniform(region) * nodes)
         while not allowed[start]:
-            start = np.uint32(uniform(region) * nodes)
+            start = uint32(uniform(region) * nodes)
         limit = 6 * (min(region.totals[SIZE], _LARGEST) / 6) ** uniform(region)
         members, ratio = _community(region, start, limit, 3.0 * most + 5)
         if ratio >= worth:

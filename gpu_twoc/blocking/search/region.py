@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_twoc.compiler import callee, inlined, kernel
+from gpu_twoc.compiler import callee, inlined, int64, kernel, uint32, uint64
 from gpu_twoc.graph import Array, Rows
 
 UNSEEN = 2**31 - 1
@@ -87,7 +87,7 @@ def with_room(region: Region) -> Region:
 @inlined
 def has_room(region: Region) -> bool:
     """Whether the log can take three changes of every node."""
-    return region.totals[LOGGED] + 3 * len(region.need) <= len(region.log)
+    return bool(region.totals[LOGGED] + 3 * len(region.need) <= len(region.log))
 
 
 @kernel
@@ -103,7 +103,7 @@ def load(region: Region, allowed: Array) -> None:
     totals[LOGGED] = totals[LOADED_AT] = totals[KEPT]
     for node in range(len(allowed)):
         if region.stamp[node] == _SEED:
-            _push(region, np.uint32(node))
+            _push(region, uint32(node))
     at = 0
     while at < totals[LISTED]:
         if allowed[region.listed[at]]:
@@ -126,33 +126,33 @@ def recall(region: Region, border: int) -> None:
 @inlined
 def uniform(region: Region) -> float:
     """The next number from 0 up to but not including 1, by SplitMix64."""
-    region.random[0] += np.uint64(0x9E3779B97F4A7C15)
+    region.random[0] += uint64(0x9E3779B97F4A7C15)
     bits = region.random[0]
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11))) / 2**53
+    bits = (bits ^ (bits >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return float(int64((bits ^ (bits >> uint64(31))) >> uint64(11))) / 2**53
 
 
 @inlined
 def degree(region: Region, node: int) -> int:
-    return np.int64(region.starts[node + np.uint32(1)] - region.starts[node])
+    return int64(region.starts[node + uint32(1)] - region.starts[node])
 
 
 @inlined
 def arcs(region: Region, node: int) -> range:
     """The positions of a node's targets."""
-    return range(region.starts[node], region.starts[node + np.uint32(1)])
+    return range(region.starts[node], region.starts[node + uint32(1)])
 
 
 @inlined
 def is_movable(region: Region, node: int) -> bool:
     """Whether a node is inside and no seed."""
-    return region.stamp[node] > _SEED
+    return bool(region.stamp[node] > _SEED)
 
 
 @inlined
 def on_border(region: Region, node: int) -> bool:
-    return region.need[node] <= 0 and region.stamp[node] == 0
+    return bool(region.need[node] <= 0 and region.stamp[node] == 0)
 
 
 @inlined

@@ -72,8 +72,8 @@ class RunSearch:
         effort = self._effort / len(choices)
         for curves in choices:
             yield best_plan(curves, budget, starts, effort, self._pulse)[:, self._rank]
-        for contagion, curves in enumerate(self._curves if len(choices) > 1 else ()):
-            for curve in curves:
+        for contagion, own in enumerate(self._curves if len(choices) > 1 else ()):
+            for curve in own:
                 plan = np.zeros((2, len(self._rank)), np.bool_)
                 plan[contagion] = best_plan([curve], budget, [], effort, self._pulse)[0]
                 yield plan[:, self._rank]

@@ -16,7 +16,7 @@ from gpu_twoc.blocking.search.region import (
     settle_cut,
     try_cut,
 )
-from gpu_twoc.compiler import kernel
+from gpu_twoc.compiler import int64, kernel, uint32
 from gpu_twoc.graph import Array
 from gpu_twoc.heap import entry, heapify, node_of, pop, score_of, sift_down
 
@@ -36,11 +36,11 @@ def most_needed(region: Region, count: int) -> Array:
         if is_movable(region, node):
             score = 0
             if region.totals[SIZE] > count:
-                for arc in arcs(region, np.uint32(node)):
+                for arc in arcs(region, uint32(node)):
                     score += (stamp[region.targets[arc]] > stamp[node]) * frailty[
                         region.targets[arc]
                     ]
-                region.totals[WORK] += degree(region, np.uint32(node))
+                region.totals[WORK] += degree(region, uint32(node))
             heap[size] = entry(min(score, 2**30), node)
             size += 1
     heapify(heap, size)
@@ -67,7 +67,7 @@ def shave(region: Region, border: int) -> float:
             heap[size] = entry(2**31 - 1, node)
             size += 1
     while size and totals[BORDER] < border and has_room(region):
-        node = np.uint32(node_of(heap[0]))
+        node = uint32(node_of(heap[0]))
         if not is_movable(region, node):
             size = pop(heap, size)
             continue
@@ -79,5 +79,5 @@ def shave(region: Region, border: int) -> float:
             size, last = pop(heap, size), gain
         else:
             heap[0] = entry(gain, node)
-            sift_down(heap, size, np.int64(0))
+            sift_down(heap, size, int64(0))
     return float(last)
