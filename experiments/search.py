@@ -1,0 +1,183 @@
+"""The quality and the price of `search`; docs/search.md has the results.
+
+    python -m experiments.search [grid] [time] [interacting] [shared]
+
+    grid          new infections as a ratio to `mcich`, and the README's picture of them
+    time          100 runs at a 1% budget, beside the plain torch.sparse simulation
+    interacting   a cooperative and a competing setting, beside `degree`, `mcich` and `ilp`
+    shared        one plan, fitted to 200 runs and judged on 300 others
+
+All is at the default effort, on seed sets that played no part in tuning. Every plan is recounted
+by the `torch` back end. The distance to Jazz's proven optima is in `experiments.ilp`.
+"""
+
+from __future__ import annotations
+
+import argparse
+import statistics
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from matplotlib.figure import Figure
+from torch import Tensor
+
+import gpu_twoc as tc
+from experiments.harness import (
+    NETWORKS,
+    PlainLoop,
+    geometric_means,
+    print_head,
+    print_machine,
+    print_row,
+    timed,
+    times,
+    workload,
+)
+from gpu_twoc.blocking.methods import check_budget
+
+THRESHOLDS = 2, 3, 4
+BUDGETS = 0.001, 0.005, 0.01, 0.02
+SETTINGS = {"cooperative": tc.Interacting(4, 4, 2, 2), "competing": tc.Interacting(2, 2, 4, 4)}
+PICTURE = Path("docs/pictures/search.png")
+
+
+def recounted(
+    graph: tc.Graph, states: Tensor, threshold: Any, budget: float, plan: tc.Plan
+) -> Tensor:
+    """The plan's new infections, once it is shown to keep the budget and to tell the truth."""
+    spent = np.unpackbits(plan.blocked.numpy(), axis=1).sum(1).max()
+    again = tc.simulate(graph, states, threshold, blocked=plan.blocked, backend="torch")
+    if spent > check_budget(budget, graph.num_nodes):
+        raise AssertionError(f"a plan has {spent} vaccinations, over the budget of {budget}")
+    if not torch.equal(again.new_infections, plan.outcome.new_infections):
+        raise AssertionError("a plan's outcome is not what simulating it gives")
+    return again.new_infections
+
+
+def compared(*problem: Any) -> dict[str, Tensor]:
+    """Each heuristic's new infections; `search` must be the best in every run."""
+    found = {
+        method: recounted(*problem, tc.block(*problem, method=method, rng=0))
+        for method in ("degree", "mcich", "search")
+    }
+    if (found["search"] > torch.minimum(found["degree"], found["mcich"])).any():
+        raise AssertionError("search lost a run to a plan that it starts from")
+    return found
+
+
+def grid(networks: list[str]) -> None:
+    print_head("network", *(f"threshold {threshold}" for threshold in THRESHOLDS), "mean")
+    ratios: dict[str, dict[str, list[float]]] = {"degree": {}, "search": {}}
+    for name in networks:
+        graph, states = workload(name, 30)
+        for threshold in THRESHOLDS:
+            cells = [compared(graph, states, threshold, budget) for budget in BUDGETS]
+            totals = {method: sum(int(cell[method].sum()) for cell in cells) for method in cells[0]}
+            for method, rows in ratios.items():
+                rows.setdefault(name, []).append(totals[method] / totals["mcich"])
+        own = ratios["search"][name]
+        print_row(name, *(f"{ratio:.3f}" for ratio in (*own, statistics.mean(own))))
+    means = np.mean(list(ratios["search"].values()), axis=0)
+    print_row("mean", *(f"{ratio:.3f}" for ratio in (*means, means.mean())))
+    if tuple(networks) == NETWORKS:
+        draw(ratios)
+
+
+def draw(ratios: dict[str, dict[str, list[float]]]) -> None:
+    from gpu_twoc.plots.style import colours
+
+    figure = Figure(figsize=(7.5, 2.9), dpi=120, layout="constrained")
+    axes = figure.subplots()
+    heights = {method: np.mean(list(rows.values()), axis=1) for method, rows in ratios.items()}
+    heights["mcich"] = np.ones(len(NETWORKS))
+    colour = colours(heights, axes)
+    for offset, method in enumerate(("degree", "mcich", "search"), -1):
+        places = np.arange(len(NETWORKS)) + 0.27 * offset
+        bars = axes.bar(places, heights[method], 0.25, label=method, color=colour[method])
+        if method != "mcich":
+            axes.bar_label(bars, fmt="%.2f", fontsize=8)
+    axes.set_xticks(range(len(NETWORKS)), NETWORKS)
+    axes.set_ylabel("new infections, ratio to mcich")
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside upper right", ncols=3, frameon=False)
+    figure.savefig(PICTURE)
+
+
+def price(networks: list[str]) -> None:
+    print_head("network", "`search`", "plain simulation", "ratio")
+    rows = []
+    example = tc.load_dataset("example")
+    tc.block(example, tc.sample_seeds(example, 2, rng=0), 3, 0.001, rng=0)  # loads the kernels
+    for name in networks:
+        problem = *workload(name), 3, 0.01
+        plain, _ = timed(partial(PlainLoop(problem[0]), problem[1], 3), 3)
+        seconds, plan = timed(partial(tc.block, *problem, rng=0))
+        recounted(*problem, plan)
+        rows.append([seconds / plain])
+        print_row(name, f"{seconds:.1f} s", f"{plain:.2f} s", times(seconds / plain))
+    print_row("geometric mean", "", "", *map(times, geometric_means(rows)))
+
+
+def interacting(networks: list[str]) -> None:
+    print_head("network, budget", "setting", "none", "`degree`", "`mcich`", "`search`", "optimum")
+    for name, budget in ("jazz", 10), ("fb-politicians", 59), ("enron", 336):
+        if name != "jazz" and name not in networks:
+            continue
+        graph, states = workload(name, 20)
+        for title, threshold in SETTINGS.items():
+            found = compared(graph, states, threshold, budget)
+            counts = [tc.simulate(graph, states, threshold).new_infections, *found.values()]
+            known = "not known"
+            if name == "jazz" and title == "cooperative":
+                problem = graph, states[:8], threshold, budget
+                exact = tc.block(*problem, method="ilp", rng=0)
+                optima = recounted(*problem, exact)[exact.optimal]
+                gap = (found["search"][:8][exact.optimal] / optima - 1).mean()
+                known = f"`search` is {gap:.2%} above it in the {len(optima)} of 8 runs proven"
+            means = (f"{count.double().mean():,.1f}" for count in counts)
+            print_row(f"{name}, {budget}", title, *means, known)
+
+
+def shared(networks: list[str]) -> None:
+    print_head("network", "on the 200 fitted runs", "on 300 others", "time on one thread")
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    for name in (name for name in ("fb-politicians", "wiki", "enron") if name in networks):
+        graph, states = workload(name, 500)
+        problem = graph, states[:200], 3, 0.02
+        baseline = tc.block(*problem, method="degree", shared=True)
+        start = time.perf_counter()
+        plan = tc.block(*problem, shared=True, rng=0)
+        seconds = time.perf_counter() - start
+        fitted = recounted(*problem, plan).sum() / recounted(*problem, baseline).sum()
+        ours, theirs = (
+            tc.simulate(
+                graph, states[200:], 3, blocked=one.blocked[0], backend="torch"
+            ).new_infections.sum()
+            for one in (plan, baseline)
+        )
+        print_row(name, f"{fitted:.3f}", f"{ours / theirs:.3f}", f"{seconds:.0f} s")
+    torch.set_num_threads(before)
+
+
+def main() -> None:
+    tables = {"grid": grid, "time": price, "interacting": interacting, "shared": shared}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("tables", nargs="*", choices=[*tables, "all"], default="all")
+    parser.add_argument("--networks", nargs="+", choices=NETWORKS, default=list(NETWORKS))
+    given = parser.parse_args()
+    print_machine()
+    for name, table in tables.items():
+        if name in given.tables or "all" in given.tables:
+            table(given.networks)
+            print()
+
+
+if __name__ == "__main__":
+    main()
