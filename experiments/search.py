@@ -1,20 +1,20 @@
 """The quality and the price of `search`; docs/search.md has the results.
 
-    python -m experiments.search [grid] [time] [interacting] [shared]
+    python -m experiments.search [grid] [time] [effort] [interacting] [shared]
 
     grid          new infections as a ratio to `mcich`, and the README's picture of them
     time          100 runs at a 1% budget, beside the plain torch.sparse simulation
+    effort        what less or more effort changes, at threshold 3 and a 1% budget
     interacting   a cooperative and a competing setting, beside `degree`, `mcich` and `ilp`
     shared        one plan, fitted to 200 runs and judged on 300 others
 
-All is at the default effort, on seed sets that played no part in tuning. Every plan is recounted
-by the `torch` back end. The distance to Jazz's proven optima is in `experiments.ilp`.
+The others are at the default effort. The seed sets played no part in tuning. Every plan is
+recounted by the `torch` back end. The distance to Jazz's proven optima is in `experiments.ilp`.
 """
 
 from __future__ import annotations
 
 import argparse
-import statistics
 import time
 from functools import partial
 from pathlib import Path
@@ -41,6 +41,7 @@ from gpu_twoc.blocking.methods import check_budget
 
 THRESHOLDS = 2, 3, 4
 BUDGETS = 0.001, 0.005, 0.01, 0.02
+EFFORTS = 0.1, 1, 10
 SETTINGS = {"cooperative": tc.Interacting(4, 4, 2, 2), "competing": tc.Interacting(2, 2, 4, 4)}
 PICTURE = Path("docs/pictures/search.png")
 
@@ -71,47 +72,47 @@ def compared(*problem: Any) -> dict[str, Tensor]:
 
 def grid(networks: list[str]) -> None:
     print_head("network", *(f"threshold {threshold}" for threshold in THRESHOLDS), "mean")
-    ratios: dict[str, dict[str, list[float]]] = {"degree": {}, "search": {}}
+    rows = []
     for name in networks:
         graph, states = workload(name, 30)
+        ratios = []
         for threshold in THRESHOLDS:
             cells = [compared(graph, states, threshold, budget) for budget in BUDGETS]
             totals = {method: sum(int(cell[method].sum()) for cell in cells) for method in cells[0]}
-            for method, rows in ratios.items():
-                rows.setdefault(name, []).append(totals[method] / totals["mcich"])
-        own = ratios["search"][name]
-        print_row(name, *(f"{ratio:.3f}" for ratio in (*own, statistics.mean(own))))
-    means = np.mean(list(ratios["search"].values()), axis=0)
-    print_row("mean", *(f"{ratio:.3f}" for ratio in (*means, means.mean())))
+            ratios.append(totals["search"] / totals["mcich"])
+        rows.append(ratios)
+        print_row(name, *(f"{ratio:.3f}" for ratio in (*ratios, np.mean(ratios))))
+    print_row("mean", *(f"{ratio:.3f}" for ratio in (*np.mean(rows, axis=0), np.mean(rows))))
     if tuple(networks) == NETWORKS:
-        draw(ratios)
+        draw(rows)
 
 
-def draw(ratios: dict[str, dict[str, list[float]]]) -> None:
-    from gpu_twoc.plots.style import colours
-
-    figure = Figure(figsize=(7.5, 2.9), dpi=120, layout="constrained")
+def draw(rows: list[list[float]]) -> None:
+    """Draw the ratios, which have a row for each network and a column for each threshold."""
+    figure = Figure(figsize=(8, 3), dpi=120, layout="constrained")
     axes = figure.subplots()
-    heights = {method: np.mean(list(rows.values()), axis=1) for method, rows in ratios.items()}
-    heights["mcich"] = np.ones(len(NETWORKS))
-    colour = colours(heights, axes)
-    for offset, method in enumerate(("degree", "mcich", "search"), -1):
-        places = np.arange(len(NETWORKS)) + 0.27 * offset
-        bars = axes.bar(places, heights[method], 0.25, label=method, color=colour[method])
-        if method != "mcich":
-            axes.bar_label(bars, fmt="%.2f", fontsize=8)
+    axes.axhline(1, color="#d55e00", label="mcich, the paper's heuristic")
+    for column, shade in enumerate(("#8fd6c0", "#009e73", "#00533c")):
+        places = np.arange(len(NETWORKS)) + 0.28 * (column - 1)
+        label = f"search, threshold {THRESHOLDS[column]}"
+        bars = axes.bar(places, [row[column] for row in rows], 0.26, label=label, color=shade)
+        axes.bar_label(bars, fmt="%.2f", fontsize=7.5)
     axes.set_xticks(range(len(NETWORKS)), NETWORKS)
     axes.set_ylabel("new infections, ratio to mcich")
     axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside upper right", ncols=3, frameon=False)
+    figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize=9)
     figure.savefig(PICTURE)
+
+
+def load_kernels() -> None:
+    example = tc.load_dataset("example")
+    tc.block(example, tc.sample_seeds(example, 2, rng=0), 3, 0.001, rng=0)
 
 
 def price(networks: list[str]) -> None:
     print_head("network", "`search`", "plain simulation", "ratio")
     rows = []
-    example = tc.load_dataset("example")
-    tc.block(example, tc.sample_seeds(example, 2, rng=0), 3, 0.001, rng=0)  # loads the kernels
+    load_kernels()
     for name in networks:
         problem = *workload(name), 3, 0.01
         plain, _ = timed(partial(PlainLoop(problem[0]), problem[1], 3), 3)
@@ -120,6 +121,23 @@ def price(networks: list[str]) -> None:
         rows.append([seconds / plain])
         print_row(name, f"{seconds:.1f} s", f"{plain:.2f} s", times(seconds / plain))
     print_row("geometric mean", "", "", *map(times, geometric_means(rows)))
+
+
+def efforts(networks: list[str]) -> None:
+    print_head("`effort`", "mean ratio to `mcich`", "time over the default's")
+    load_kernels()
+    problems = [(*workload(name, 30), 3, 0.01) for name in networks]
+    baselines = [recounted(*one, tc.block(*one, method="mcich")).sum() for one in problems]
+    ratios, seconds = {}, {}
+    for effort in EFFORTS:
+        found = [timed(partial(tc.block, *one, effort=effort, rng=0)) for one in problems]
+        totals = [
+            recounted(*one, plan).sum() for one, (_, plan) in zip(problems, found, strict=True)
+        ]
+        ratios[effort] = np.mean(np.divide(totals, baselines))
+        seconds[effort] = sum(taken for taken, _ in found)
+    for effort in EFFORTS:
+        print_row(effort, f"{ratios[effort]:.3f}", times(seconds[effort] / seconds[1]))
 
 
 def interacting(networks: list[str]) -> None:
@@ -165,7 +183,13 @@ def shared(networks: list[str]) -> None:
 
 
 def main() -> None:
-    tables = {"grid": grid, "time": price, "interacting": interacting, "shared": shared}
+    tables = {
+        "grid": grid,
+        "time": price,
+        "effort": efforts,
+        "interacting": interacting,
+        "shared": shared,
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )

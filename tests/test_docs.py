@@ -1,0 +1,72 @@
+"""The examples of the README and the docs run, and their links lead somewhere.
+
+A page's blocks run in order in an empty folder: Python in one namespace, and each `gpu-twoc` line
+of a shell block. A TOML or CSV block that starts with `# NAME` is saved under that name. A comment
+`<!-- not run: REASON -->` before a block leaves it out.
+"""
+
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib as mpl
+import pytest
+
+import gpu_twoc as tc
+from gpu_twoc.cli import main
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^(<!-- not run: .+? -->\n)?```(\w+)\n((?s:.*?))^```$", re.MULTILINE)
+
+
+def examples(page):
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    return [(language, code) for left_out, language, code in blocks if not left_out]
+
+
+def commands(code):
+    lines = code.replace("\\\n", " ").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("gpu-twoc ")]
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if any(k == "python" or commands(c) for k, c in examples(page))],
+    ids=lambda page: page.name,
+)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_examples_run(page, tmp_path, monkeypatch, request):
+    if any("jazz" in code for _, code in examples(page)):
+        request.getfixturevalue("networks")
+    mpl.use("agg")
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for language, code in examples(page):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), namespace)
+        elif language == "sh":
+            for arguments in commands(code):
+                assert main(arguments) == 0, arguments
+        elif named := re.match(r"# (\S+\.\w+)\n", code):
+            Path(named[1]).write_text(code, encoding="utf-8")
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)$", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for link in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text(encoding="utf-8")):
+            name, _, anchor = link.partition("#")
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, link)
+            assert not anchor or anchor in anchors(target), (page.name, link)
+
+
+def test_every_page_and_public_name_is_listed():
+    readme, api = (path.read_text(encoding="utf-8") for path in (PAGES[0], ROOT / "docs/api.md"))
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [name for name in tc.__all__ if f"`{name}" not in api] == []
