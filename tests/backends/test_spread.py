@@ -105,6 +105,18 @@ def test_a_hub_counts_past_65535(target):
     assert outcome.times[:, 0, 0].tolist() == [1, -1]
 
 
+def test_a_graph_too_large_for_the_cache():
+    """`cpu` then fetches rows ahead of need, up to the last arc and no further."""
+    nodes, random = 300_000, np.random.default_rng(0)
+    edges = random.integers(nodes, size=(nodes, 2))
+    states = (random.random((1, nodes)) < 0.2).astype(np.uint8)
+    case = Case(nodes, edges, True, states, 1, 1)
+    times = np.array(case.times(0, [0] * nodes))[:, 0]
+    outcome = tc.simulate(**case.arguments("cpu"), backend="cpu")
+    assert np.array_equal(outcome.final[0], times >= 0)
+    assert np.array_equal(outcome.times[0, :, 0], times)
+
+
 def test_a_long_path(target):
     """Only `cpu` works in proportion to the frontier; the others pass over all nodes each step."""
     nodes = 40_100 if target.backend == "cpu" or target.device == "cuda" else 300

@@ -86,6 +86,19 @@ def store(_: Any, rows: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, rows: Any, row: Any) -> Any:
+    """Start to bring `rows[row]` into the cache."""
+
+    def emit(builder: Any, data: Any, index: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [data.type, _INT, _INT, _INT])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [data.type], kind)
+        address = builder.gep(data, [builder.mul(index, index.type(BYTES))])
+        builder.call(hint, [address, _INT(0), _INT(3), _INT(1)])  # to read, to keep, as data
+
+    return _typed(types.none(rows, types.intp), emit)
+
+
+@intrinsic
 def load_at(_: Any, array: Any, offset: Any) -> Any:
     """The 32 bytes from `offset` on, in a contiguous `uint8` array of any shape."""
     return _typed(Lanes(array, types.intp), lambda b, *at: b.load(_at(b, *at), align=1))

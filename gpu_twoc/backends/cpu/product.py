@@ -27,6 +27,7 @@ from gpu_twoc.backends.cpu.lanes import (
     BYTES,
     any_set,
     load,
+    prefetch,
     splat,
     store,
     swap_halves,
@@ -38,6 +39,8 @@ from gpu_twoc.graph import Array
 CHUNK = 128  # queued rows that a thread takes at a time
 MAX_PLANES = 32
 _SPARSE = 8  # queue targets only if they are fewer than one in so many arcs
+_CACHED_ROWS = 2**18  # more than these do not stay in the cache, so they are fetched early
+_AHEAD = 48  # by so many arcs
 
 # The entries of `Block.cursor`.
 TICKET, STEPS, QUEUED, DENSE, WORK = range(5)
@@ -110,7 +113,11 @@ def _reached(block: Block, row: Any, wanted: Any, counter: Array) -> Any:
 
     short = wanted
     arc, end = block.source_starts[row], block.source_starts[row + uint32(1)]
+    fetchable = len(block.sources) - _AHEAD - 4 if len(block.infected) > _CACHED_ROWS else 0
     while arc < end and any_set(short):
+        if int64(arc) < fetchable:
+            for ahead in range(_AHEAD, _AHEAD + 4):
+                prefetch(block.infected, block.sources[arc + uint64(ahead)])
         borrow = splat(0)
         if arc + uint64(4) <= end:
             for ahead in range(4):
