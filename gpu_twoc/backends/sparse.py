@@ -138,7 +138,8 @@ def _in_force(batch: Batch, has_other: Tensor) -> Tensor:
 def _count(graph: Graph, marked: Tensor, reverse: bool = False) -> Tensor:
     """For each node and lane, its marked sources, or with `reverse` its marked targets."""
     matrix = derived(graph, _adjacency, marked.device, reverse and graph.directed)
-    return (matrix @ marked.flatten(1).to(matrix.dtype)).view(marked.shape)
+    with torch.autocast(marked.device.type, enabled=False):  # half precision would round counts
+        return (matrix @ marked.flatten(1).to(matrix.dtype)).view(marked.shape)
 
 
 def _adjacency(graph: Graph, device: torch.device, reverse: bool) -> Tensor:
@@ -152,5 +153,6 @@ def _adjacency(graph: Graph, device: torch.device, reverse: bool) -> Tensor:
             torch.tensor(rows.nodes, dtype=index, device=device),
             torch.ones(len(rows.nodes), dtype=exact, device=device),
             (graph.num_nodes, graph.num_nodes),
+            device=device,
             check_invariants=False,
         )

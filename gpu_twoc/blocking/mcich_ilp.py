@@ -49,7 +49,7 @@ def _block(pool: Pool, budget: int, options: Options, part: Batch, levels: Level
     host, times = part.cpu(), levels.times().cpu().numpy()
     runs = [(host.part(slice(run, run + 1)), times[run]) for run in range(part.runs)]
     blocked, exact = zip(*solve_each(pool, partial(_block_run, budget, options), runs), strict=True)
-    return [torch.cat(blocked).to(part.device), torch.tensor(exact)]
+    return [torch.cat(blocked).to(part.device), torch.tensor(exact, device="cpu")]
 
 
 def _block_run(
@@ -66,7 +66,7 @@ def _block_run(
         nodes, exact = _picks(solver, until, spread, int(allowed), options.before_peak)
         proven.append(exact)
         blocked.numpy()[0, nodes] |= 1 << contagion
-        return torch.tensor([len(nodes)])
+        return allowed.new_tensor([len(nodes)])
 
     infected = torch.from_numpy((times >= 0).sum(0, keepdims=True))
     return share_out(run, budget, infected, options.split, pick), all(proven)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from gpu_twoc.blocking.problem import Choice, Options, Problem
@@ -36,7 +35,7 @@ def first_in_order(
             nodes = nodes[seeds[nodes] == 0][:count]
             plan[nodes] |= bit
             used.append(len(nodes))
-        return torch.tensor(used)
+        return allowed.new_tensor(used)
 
     blocked = share_out(batch, budget, infected, options.split, pick)
     return Choice(blocked.to(batch.device).expand(batch.runs, -1).contiguous())
