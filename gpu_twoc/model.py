@@ -18,6 +18,7 @@ from gpu_twoc import checks, threads
 from gpu_twoc.buffers import new_bytes
 from gpu_twoc.convert import as_graph, is_edge_index
 from gpu_twoc.graph import Array, Graph, sources
+from gpu_twoc.progress import notice
 
 MAX_CONTAGIONS = 8
 _COPY_BYTES = 2**20  # what a thread copies at a time
@@ -27,7 +28,8 @@ _COPY_BYTES = 2**20  # what a thread copies at a time
 class Interacting:
     """Thresholds of two contagions that help or hinder each other (the paper's Table 2).
 
-    Each is whole numbers from 1 up that broadcast to `[runs, nodes]`.
+    Each is whole numbers from 1 up that broadcast to `[runs, nodes]`, or a column `[nodes, 1]` as
+    `fractional_threshold` gives.
 
     Attributes:
         t01: For a node with neither contagion to gain the first.
@@ -198,15 +200,25 @@ def _thresholds(threshold: Any, states: Tensor, contagions: int) -> tuple[Tensor
         return table.expand(-1, -1, contagions).contiguous(), None
     if contagions != 2:
         raise ValueError(f"Interacting thresholds need contagions=2, got contagions={contagions}")
-    shape = {"runs": runs, "nodes": nodes}
     t01, t02, t13, t23 = torch.broadcast_tensors(
-        *(
-            _table(field.name, getattr(threshold, field.name), states, shape)
-            for field in fields(threshold)
-        )
+        *(_transition(one.name, getattr(threshold, one.name), states) for one in fields(threshold))
     )
     alone, coupled = torch.stack([t01, t02], dim=2), torch.stack([t23, t13], dim=2)
     return alone, None if torch.equal(alone, coupled) else coupled
+
+
+def _transition(name: str, value: Any, states: Tensor) -> Tensor:
+    """A value of `Interacting`, as `[runs or 1, nodes or 1]`."""
+    runs, nodes = states.shape
+    table = _whole_numbers(name, value)
+    if table.shape == (nodes, 1) and runs != nodes:  # as from fractional_threshold
+        table = table.T
+    elif table.shape == (nodes, 1) and nodes > 1:
+        notice(
+            f"{name} has shape [{runs}, 1] and there are as many runs as nodes; it is taken as a "
+            "value for each run. One for each node has shape [nodes]"
+        )
+    return _table(name, table, states, {"runs": runs, "nodes": nodes})
 
 
 def _table(name: str, value: Any, states: Tensor, shape: dict[str, int]) -> Tensor:

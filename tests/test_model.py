@@ -93,6 +93,15 @@ def test_interacting_checks_its_values_at_once():
         tc.Interacting(1, 1, 1, 0)
 
 
+def test_interacting_takes_fractional_thresholds():
+    column = tc.fractional_threshold(PATH, 1.0)  # the two inner nodes need both neighbours
+    threshold = tc.Interacting(t01=column, t02=1, t13=1, t23=column)
+    assert tc.simulate(PATH, [0, 3, 0, 0], threshold).final.tolist() == [[3, 3, 2, 2]]
+    with pytest.warns(UserWarning, match="as many runs as nodes"):
+        outcome = tc.simulate(PATH, [[0, 1, 0, 0]] * 4, threshold)
+    assert outcome.new_infections.tolist() == [3, 0, 0, 3]
+
+
 def test_inputs_are_neither_changed_nor_read_later(target):
     states = torch.tensor([[1, 0, 0, 0]], dtype=torch.uint8, device=target.device)
     blocked = torch.tensor([[0, 0, 0, 1]], dtype=torch.uint8, device=target.device)
