@@ -132,6 +132,9 @@ class Emulator:
             raise LaunchError(f"{kernel}: grid {grid} of {threads} threads is out of bounds")
         if threads % 32:
             raise LaunchError(f"{kernel}: {threads} threads are not whole warps")
+        devices = {name: one.device for name, one in arguments.items() if torch.is_tensor(one)}
+        if len(set(devices.values())) > 1:
+            raise LaunchError(f"{kernel}: the tensors are not all on one device: {devices}")
         parameters = self.signatures[kernel][1]
         if [name for *_, name in parameters] != list(arguments):
             raise LaunchError(f"{kernel} takes {parameters}, got {list(arguments)}")
