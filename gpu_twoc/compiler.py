@@ -17,7 +17,7 @@ import numba
 import numpy as np
 from numba.core import event
 
-from gpu_twoc.progress import say
+from gpu_twoc.progress import restart_patience, say
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -70,7 +70,7 @@ def _digest(module: str) -> str:
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Says once why the first call is slow."""
+    """Says once why the first call is slow, and keeps a progress bar from saying it again."""
 
     said = False
 
@@ -80,7 +80,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
             say("compiling the CPU kernels; later runs load them from the cache")
 
     def on_end(self, ended: Any) -> None:
-        """The notice needs no end."""
+        restart_patience()
 
 
 event.register("numba:compile", _CompileNotice())

@@ -14,6 +14,7 @@ from typing import Any
 
 _PATIENCE = 2.0  # seconds of work before a bar appears
 _showing = threading.Lock()
+_restarted = 0.0
 
 
 def say(text: str) -> None:
@@ -27,6 +28,12 @@ def notice(text: str) -> None:
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(Path(__file__).parent):
         frame, level = frame.f_back, level + 1
     warnings.warn(text, UserWarning, stacklevel=level)
+
+
+def restart_patience() -> None:
+    """Do not take the time so far as a sign of long work."""
+    global _restarted
+    _restarted = time.monotonic()
 
 
 @contextmanager
@@ -62,7 +69,7 @@ class _Tally:
             self.done += done
             if self.bar is not None:
                 self.bar.update(done)
-            elif time.monotonic() >= self.due:
+            elif time.monotonic() >= max(self.due, _restarted + _PATIENCE):
                 from tqdm import tqdm
 
                 interval = 0.2 if sys.stderr.isatty() else _PATIENCE  # a log keeps every redraw

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pytest
 
 from gpu_twoc import progress
@@ -18,6 +20,20 @@ def test_long_work_shows_the_outermost_bar_on_standard_error(capsys, monkeypatch
         advance(2)
     output, errors = capsys.readouterr()
     assert (output, "3/3" in errors, "inner" in errors) == ("", True, False)
+
+
+def test_time_spent_compiling_brings_no_bar(capsys, monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: 0)
+    monkeypatch.setattr(progress, "time", clock)
+    monkeypatch.setattr(progress, "_restarted", 0)
+    with progress.progress("work", 2) as advance:
+        clock.monotonic = lambda: 10
+        progress.restart_patience()
+        advance(1)
+        assert capsys.readouterr().err == ""
+        clock.monotonic = lambda: 13
+        advance(1)
+    assert "2/2" in capsys.readouterr().err
 
 
 def test_a_notice_points_at_the_callers_line():
