@@ -48,7 +48,7 @@ from experiments.harness import (
 from gpu_twoc.backends.ordering import ordered
 from gpu_twoc.graph import sources
 from gpu_twoc.runtime.arrays import Array, new_bytes
-from gpu_twoc.runtime.lanes import load, splat, store
+from gpu_twoc.runtime.jit.lanes import load, splat, store
 
 THRESHOLD = 3
 NDLIB_RUNS = 1

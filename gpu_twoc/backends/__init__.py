@@ -29,7 +29,7 @@ def _cpu(device: torch.device, required: bool) -> Backend:
     if device.type != "cpu":
         raise ValueError(f"backend='cpu' needs states on the CPU, got them on '{device}'")
     from gpu_twoc.backends.cpu import CpuBackend, product
-    from gpu_twoc.runtime.compiler import is_worth_avoiding
+    from gpu_twoc.runtime.jit.compiler import is_worth_avoiding
 
     if required or not is_worth_avoiding(product.advance):
         return CpuBackend()

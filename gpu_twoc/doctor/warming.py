@@ -16,7 +16,8 @@ from gpu_twoc.formats.objects import as_graph
 from gpu_twoc.graph import Graph, sources, structure
 from gpu_twoc.model.seeding import sample_seeds
 from gpu_twoc.model.thresholds import RandomThreshold
-from gpu_twoc.runtime import compiler, process
+from gpu_twoc.runtime import process
+from gpu_twoc.runtime.jit import compiler
 from gpu_twoc.simulation import simulate
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_twoc.graph import Graph, Rows, derived, neighbours, sources, weights
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.compiler import kernel, unless_small
+from gpu_twoc.runtime.jit.compiler import kernel, unless_small
 
 
 def components(graph: Graph) -> Array:

@@ -11,8 +11,8 @@ import numpy as np
 
 from gpu_twoc.model.draws import FINE, GOLDEN, GROUP, MIXERS, peppers, salt_base
 from gpu_twoc.runtime.arrays import Array, new_bytes
-from gpu_twoc.runtime.compiler import inlined, int64, kernel, uint64
-from gpu_twoc.runtime.lanes import (
+from gpu_twoc.runtime.jit.compiler import inlined, int64, kernel, uint64
+from gpu_twoc.runtime.jit.lanes import (
     WORDS,
     add_words,
     bytes_below,

@@ -9,8 +9,8 @@ import pytest
 
 import gpu_twoc
 
-CALLEE = "from gpu_twoc.runtime.compiler import callee\n@callee\ndef inner():\n    return {}\n"
-CALLER = """from gpu_twoc.runtime.compiler import kernel
+CALLEE = "from gpu_twoc.runtime.jit.compiler import callee\n@callee\ndef inner():\n    return {}\n"
+CALLER = """from gpu_twoc.runtime.jit.compiler import kernel
 from gpu_twoc.inner import inner
 @kernel
 def outer():

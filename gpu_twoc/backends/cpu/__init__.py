@@ -23,7 +23,7 @@ from gpu_twoc.backends.ordering import ordered
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.runtime import threads
 from gpu_twoc.runtime.arrays import Array, new_bytes
-from gpu_twoc.runtime.lanes import BYTES
+from gpu_twoc.runtime.jit.lanes import BYTES
 from gpu_twoc.runtime.memory import free_memory
 from gpu_twoc.runtime.progress import progress
 

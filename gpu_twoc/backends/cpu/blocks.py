@@ -15,7 +15,7 @@ from gpu_twoc.backends.ordering import ordered
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.runtime import threads
 from gpu_twoc.runtime.arrays import Array, new_bytes
-from gpu_twoc.runtime.lanes import BYTES, WIDTH
+from gpu_twoc.runtime.jit.lanes import BYTES, WIDTH
 
 _HEAVY = 1_000_000  # arcs in a step from which it pays to wake other threads
 _LONG = 2**23  # and from which one thread comes back to look for Ctrl-C

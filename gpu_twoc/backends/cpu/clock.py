@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.compiler import callee, int32, kernel, uint32
+from gpu_twoc.runtime.jit.compiler import callee, int32, kernel, uint32
 
 
 @callee

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.compiler import callee, kernel
-from gpu_twoc.runtime.lanes import BYTES, WIDTH, any_set, load, splat, store
+from gpu_twoc.runtime.jit.compiler import callee, kernel
+from gpu_twoc.runtime.jit.lanes import BYTES, WIDTH, any_set, load, splat, store
 
 
 def tally(rows: Array) -> Array:

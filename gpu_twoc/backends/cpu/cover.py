@@ -14,9 +14,9 @@ import numpy as np
 from gpu_twoc.backends.cpu.clock import count_levels, read_lane
 from gpu_twoc.graph import Rows
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.compiler import callee, inlined, int64, kernel, uint32, uint64
-from gpu_twoc.runtime.heap import entry, heapify, node_of, pop, score_of, sift_down
-from gpu_twoc.runtime.optional import one_or
+from gpu_twoc.runtime.jit.compiler import callee, inlined, int64, kernel, uint32, uint64
+from gpu_twoc.runtime.jit.heap import entry, heapify, node_of, pop, score_of, sift_down
+from gpu_twoc.runtime.jit.optional import one_or
 
 
 class Lane(NamedTuple):

@@ -10,8 +10,8 @@ from gpu_twoc.model.batch import Batch
 from gpu_twoc.model.dice import Salts, group_words
 from gpu_twoc.model.draws import GROUP
 from gpu_twoc.runtime.arrays import Array, new_bytes
-from gpu_twoc.runtime.compiler import inlined, kernel
-from gpu_twoc.runtime.lanes import (
+from gpu_twoc.runtime.jit.compiler import inlined, kernel
+from gpu_twoc.runtime.jit.lanes import (
     BYTES,
     WORDS,
     load,

@@ -16,8 +16,8 @@ from gpu_twoc.graph import Graph
 from gpu_twoc.graph.units import units
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.compiler import callee, inlined, int64, kernel
-from gpu_twoc.runtime.lanes import (
+from gpu_twoc.runtime.jit.compiler import callee, inlined, int64, kernel
+from gpu_twoc.runtime.jit.lanes import (
     BYTES,
     WIDTH,
     interleave,

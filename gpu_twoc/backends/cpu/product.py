@@ -25,8 +25,8 @@ import numpy as np
 
 from gpu_twoc.backends.cpu.counting import add_counts
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.compiler import callee, inlined, int64, kernel, uint32, uint64
-from gpu_twoc.runtime.lanes import (
+from gpu_twoc.runtime.jit.compiler import callee, inlined, int64, kernel, uint32, uint64
+from gpu_twoc.runtime.jit.lanes import (
     BYTES,
     any_set,
     load,
@@ -36,6 +36,7 @@ from gpu_twoc.runtime.lanes import (
     swap_halves,
     take_ticket,
 )
+from gpu_twoc.runtime.jit.records import by_address
 
 CHUNK = 128  # queued rows that a thread takes at a time
 MAX_PLANES = 32
@@ -47,6 +48,7 @@ _AHEAD = 48  # by so many arcs
 TICKET, STEPS, QUEUED, DENSE, WORK = range(5)
 
 
+@by_address
 class Block(NamedTuple):
     """A block of runs under way. Packed arrays are `uint8 [rows, 32]`; absent ones are empty."""
 

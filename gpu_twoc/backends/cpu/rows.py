@@ -13,7 +13,7 @@ from gpu_twoc.model.chance import arc_limits
 from gpu_twoc.model.dice import Salts, pepper_halves, salts_of
 from gpu_twoc.model.draws import GROUP
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.lanes import WORDS
+from gpu_twoc.runtime.jit.lanes import WORDS
 
 
 def row_nodes(graph: Graph) -> Array:

@@ -26,8 +26,8 @@ from gpu_twoc.backends.cpu.product import (
 )
 from gpu_twoc.model.dice import Arcs, Salts, coarse_lanes, fine_lanes, live_arcs
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.compiler import inlined, int64, kernel, uint32, uint64
-from gpu_twoc.runtime.lanes import (
+from gpu_twoc.runtime.jit.compiler import inlined, int64, kernel, uint32, uint64
+from gpu_twoc.runtime.jit.lanes import (
     WORDS,
     any_set,
     count_lanes,
@@ -42,6 +42,7 @@ from gpu_twoc.runtime.lanes import (
     swap_halves,
     word_at,
 )
+from gpu_twoc.runtime.jit.records import by_address
 
 KEPT = 2**19  # arcs whose draws are kept
 _QUEUED, _COUNTING, _DRAWN = 1, 2, 4  # the bits of `Tallies.marks`
@@ -52,6 +53,7 @@ _WORDS = np.eye(WORDS, dtype=np.uint32) * np.uint32(2**32 - 1)  # each word's la
 _SORTED = 32  # a queue of more than one in so many rows is taken in the order of the rows
 
 
+@by_address
 class Tallies(NamedTuple):
     """What a block keeps between steps. Arcs are in the order of its targets; absent is empty."""
 

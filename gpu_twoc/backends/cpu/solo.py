@@ -30,8 +30,8 @@ from gpu_twoc.model.dice import (
 )
 from gpu_twoc.model.draws import GROUP
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.compiler import inlined, int32, int64, kernel, uint32, uint64
-from gpu_twoc.runtime.lanes import (
+from gpu_twoc.runtime.jit.compiler import inlined, int32, int64, kernel, uint32, uint64
+from gpu_twoc.runtime.jit.lanes import (
     BYTES,
     WORDS,
     add_words,
@@ -43,6 +43,7 @@ from gpu_twoc.runtime.lanes import (
     splat_word,
     store_at,
 )
+from gpu_twoc.runtime.jit.records import by_address
 
 # Costs, in the time of drawing one arc in one lane: of an arrival, of an infection, and of one arc
 # in a whole packed block, with live arcs or with drawn thresholds alone.
@@ -51,6 +52,7 @@ _BURST = 256  # live arcs that are counted together
 _CLOSED = 2**31 - 1  # the need of a seed or a vaccinated node, which all its arcs cannot meet
 
 
+@by_address
 class Solo(NamedTuple):
     """One contagion of a batch. Absent arrays are empty, and nodes are padded to whole vectors."""
 

@@ -11,7 +11,7 @@ from gpu_twoc.model.batch import Batch
 from gpu_twoc.model.chance import arc_limits
 from gpu_twoc.model.dice import NO_SALTS
 from gpu_twoc.runtime.arrays import Array, new_bytes
-from gpu_twoc.runtime.lanes import BYTES, WORDS
+from gpu_twoc.runtime.jit.lanes import BYTES, WORDS
 
 
 def tallies_of(batch: Batch, block: Block) -> Tallies:

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.compiler import inlined, int64, kernel, uint32
-from gpu_twoc.runtime.optional import one_or
+from gpu_twoc.runtime.jit.compiler import inlined, int64, kernel, uint32
+from gpu_twoc.runtime.jit.optional import one_or
+from gpu_twoc.runtime.jit.records import by_address
 
 NO_GOAL = -1
 
@@ -23,6 +24,7 @@ _NONE = 2**32 - 1
 _SETTLED = -1.0
 
 
+@by_address
 class Sweep(NamedTuple):
     """A cascade, and the rows that were last chosen. Arrays are `[cases]` unless they say so."""
 

@@ -22,14 +22,23 @@ from gpu_twoc.model.chance import arc_limits
 from gpu_twoc.model.dice import NO_SALTS, Arcs, Salts, live_arcs, salts_of, sample_words
 from gpu_twoc.model.draws import GROUP
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.compiler import inlined, int32, int64, kernel, uint32, uint64
-from gpu_twoc.runtime.lanes import WORDS, load_at, lowest_bit, nonzero_words, word_at, words_below
+from gpu_twoc.runtime.jit.compiler import inlined, int32, int64, kernel, uint32, uint64
+from gpu_twoc.runtime.jit.lanes import (
+    WORDS,
+    load_at,
+    lowest_bit,
+    nonzero_words,
+    word_at,
+    words_below,
+)
+from gpu_twoc.runtime.jit.records import by_address
 
 # The entries of `Draws.totals`.
 COPIES, ARCS = range(2)
 _NONE = np.empty(0, np.uint32)
 
 
+@by_address
 class Spreading(NamedTuple):
     """How one contagion spreads, by the user's node numbers. Absent arrays are empty."""
 

@@ -11,7 +11,7 @@ import numpy as np
 from gpu_twoc.blocking.chance.store import Store
 from gpu_twoc.blocking.search.region import WORK, Region, arcs, degree, is_movable, weight
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.compiler import allocating, inlined, kernel, uint32, uint64
+from gpu_twoc.runtime.jit.compiler import allocating, inlined, kernel, uint32, uint64
 
 
 @kernel

@@ -34,9 +34,10 @@ from gpu_twoc.graph import Rows
 from gpu_twoc.model.dice import pepper_halves
 from gpu_twoc.model.draws import GROUP
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.compiler import callee, inlined, int64, kernel, uint64
-from gpu_twoc.runtime.heap import entry, heapify, node_of, pop, score_of, sift_down
-from gpu_twoc.runtime.lanes import prefetch
+from gpu_twoc.runtime.jit.compiler import callee, inlined, int64, kernel, uint64
+from gpu_twoc.runtime.jit.heap import entry, heapify, node_of, pop, score_of, sift_down
+from gpu_twoc.runtime.jit.lanes import prefetch
+from gpu_twoc.runtime.jit.records import by_address
 from gpu_twoc.runtime.memory import free_memory
 
 UNKNOWN = 2**31 - 1  # a gain that must be measured
@@ -46,6 +47,7 @@ _ARCS_IN_A_COPY = 8  # what counts as much towards the size of a store
 _AHEAD = 6  # copies by which one is fetched early
 
 
+@by_address
 class Store(NamedTuple):
     """Draws, and the plan that is in force in them."""
 

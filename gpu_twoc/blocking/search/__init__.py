@@ -1,6 +1,7 @@
 """The default method: local search on exact gains, close to the optimum at a heuristic's price.
 
     region, shave, anneal, communities, evolve   one contagion of one run, compiled
+    moves                                        their kernel
     curves                                       the split of a budget among contagions
     network, runs                                one run, in any model
     trials, sampling                             plans judged by simulation

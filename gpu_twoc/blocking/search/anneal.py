@@ -8,8 +8,6 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from gpu_twoc.blocking.search.region import (
     BORDER,
     LISTED,
@@ -29,8 +27,7 @@ from gpu_twoc.blocking.search.region import (
     weight,
     within,
 )
-from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.compiler import inlined, int64, kernel
+from gpu_twoc.runtime.jit.compiler import callee, inlined, int64
 
 ANY_BORDER = -1.0
 
@@ -40,16 +37,14 @@ _PRICE_STEP = 1.2
 _WIDEST_WAVE = 40  # nodes waiting to be infected, beyond which a release has set off the outbreak
 
 
-@kernel
-def anneal(
-    region: Region, pooled: Array, price: float, heat: float, sweeps: float, border: float
-) -> None:
-    """Sweep over the border and the `pooled` nodes, a mask that is used up, while cooling.
+@callee
+def anneal(region: Region, price: float, heat: float, sweeps: float, border: float) -> None:
+    """Sweep over the border and the marked nodes, while cooling.
 
     Unless `border` is `ANY_BORDER`, the price is steered to bring the border to that size.
     """
     totals, nodes = region.totals, len(region.need)
-    pool, count = np.empty(nodes, np.uint32), 0
+    pool, pooled, count = region.pool, region.marked, 0
     for node in range(nodes):
         pooled[node] = on_border(region, node) or (pooled[node] and is_movable(region, node))
         if pooled[node]:  # shuffle as the pool fills

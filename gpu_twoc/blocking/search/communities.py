@@ -7,8 +7,6 @@ neighbours already in it. They leave a rough border, for annealing to smooth.
 
 from __future__ import annotations
 
-import numpy as np
-
 from gpu_twoc.blocking.search.region import (
     BORDER,
     LISTED,
@@ -16,6 +14,7 @@ from gpu_twoc.blocking.search.region import (
     WORK,
     Region,
     arcs,
+    clear,
     degree,
     enter,
     is_movable,
@@ -27,8 +26,7 @@ from gpu_twoc.blocking.search.region import (
     weight,
     within,
 )
-from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.compiler import allocating, callee, inlined, uint32
+from gpu_twoc.runtime.jit.compiler import callee, inlined, int64, uint32
 
 _TRIES = 8  # communities grown for each one that is cut off
 _LARGEST = 2000
@@ -90,65 +88,70 @@ def _admit(region: Region, node: int) -> None:
     record(region)
 
 
-@allocating
-def carve(region: Region, most: int) -> tuple[Array, float]:
+@callee
+def carve(region: Region, most: int) -> float:
     """Save a community of the outbreak, for about `most` more vaccinations once it is smoothed.
 
-    Returns a mask of the nodes along the cut, and the infections saved for each vaccination.
+    Marks only the nodes along the cut, and returns the infections saved for each vaccination.
     """
-    nodes = len(region.need)
-    allowed = np.empty(nodes, np.bool_)
+    allowed, nodes = region.allowed, len(region.need)
     for node in range(nodes):
         allowed[node] = is_movable(region, node)
-    best: Array = np.empty(0, np.uint32)
-    worth = 1.0
+    members, worth = int64(0), 1.0  # the best community is at the front of the pool
     for _ in range(_TRIES):
         start = uint32(uniform(region) * nodes)
         while not allowed[start]:
             start = uint32(uniform(region) * nodes)
         limit = 6 * (min(region.totals[SIZE], _LARGEST) / 6) ** uniform(region)
-        members, ratio = _community(region, start, limit, 3.0 * most + 5)
+        size, ratio = _community(region, start, limit, 3.0 * most + 5)
         if ratio >= worth:
-            best, worth = members, ratio
-    for node in best:
-        allowed[node] = False
-    near = np.zeros(nodes, np.bool_)
-    _shield(region, best, allowed, near)
+            members, worth = size, ratio
+            for at in range(size):
+                region.pool[at] = region.listed[at]
+    for at in range(members):
+        allowed[region.pool[at]] = False
+    clear(region.marked)
+    _shield(region, members)
     load(region, allowed)
-    for node in best:
-        if on_border(region, node):
-            for arc in arcs(region, node):
-                near[region.targets[arc]] = True
-    return near, worth
+    for at in range(members):
+        if on_border(region, region.pool[at]):
+            for arc in arcs(region, region.pool[at]):
+                region.marked[region.targets[arc]] = True
+    return worth
 
 
 @callee
-def _shield(region: Region, members: Array, allowed: Array, near: Array) -> None:
+def _shield(region: Region, members: int) -> None:
     """Cut outside the barred members that a community surrounds, or they would let it all in.
 
     A barred member with much of its weight outside is given up. How much is drawn anew each time.
     """
-    bar = -1.0
-    for node in members:
+    allowed, near, bar = region.allowed, region.marked, -1.0
+    for at in range(members):
+        node = region.pool[at]
         if region.barred[node]:
             bar = uniform(region) if bar < 0 else bar
             outside = 0
             for arc in arcs(region, node):
                 outside += weight(region, arc) * allowed[region.targets[arc]]
             near[node] = region.thresholds[node] <= outside <= bar * _strength(region, node)
-    for node in members:
+    for at in range(members):
+        node = region.pool[at]
         if region.barred[node] and near[node]:
             for arc in arcs(region, node):
                 allowed[region.targets[arc]], near[region.targets[arc]] = False, True
 
 
-@allocating
-def _community(region: Region, start: int, limit: float, most: float) -> tuple[Array, float]:
-    """Grow a set inside the region; return its stage with the most nodes for each vaccination."""
-    need, nodes = region.need, len(region.need)
-    links = np.zeros(nodes, np.int32)  # sources in the set
-    taken = np.zeros(nodes, np.bool_)
-    members, front = np.empty(nodes, np.uint32), np.empty(nodes, np.uint32)
+@callee
+def _community(region: Region, start: int, limit: float, most: float) -> tuple[int, float]:
+    """Grow and list a set inside the region.
+
+    Returns the size of its stage with the most nodes for each vaccination, and that ratio.
+    """
+    need, members, front, taken = region.need, region.listed, region.rescued, region.marked
+    links = region.links  # sources in the set
+    clear(links)
+    clear(taken)
     front[0], waiting, size, cost = start, 1, 0, 0
     best, worth, bar = 0, 0.0, 0.0
     while waiting and size < limit:
@@ -176,9 +179,10 @@ def _community(region: Region, start: int, limit: float, most: float) -> tuple[A
                 best, worth = size, size / max(cost, 1)
             bar = bar or 1.0
         waiting, bar = kept, 0.0
-        for node in front[:waiting]:
+        for slot in range(waiting):
+            node = front[slot]
             bar = max(bar, 0.9 * links[node] / (region.thresholds[node] - need[node] + 1))
         bar = min(bar, 0.5)
         region.totals[WORK] += 6 * at
-    region.totals[WORK] += nodes // 8
-    return members[:best], worth
+    region.totals[WORK] += len(need) // 8
+    return best, worth

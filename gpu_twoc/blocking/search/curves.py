@@ -8,19 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from gpu_twoc.blocking.search.anneal import ANY_BORDER, anneal
-from gpu_twoc.blocking.search.evolve import evolve, grow_from_seeds
+from gpu_twoc.blocking.search.moves import EVOLVE, GROW, RECALL, SHAVE, SHAVE_AND_SETTLE, move
 from gpu_twoc.blocking.search.network import Network
-from gpu_twoc.blocking.search.region import (
-    WORK,
-    Region,
-    forked,
-    load,
-    new_region,
-    recall,
-    with_room,
-)
-from gpu_twoc.blocking.search.shave import shave
+from gpu_twoc.blocking.search.region import WORK, Region, forked, load, new_region, with_room
 from gpu_twoc.runtime.arrays import Array
 
 _GROWTHS = 3  # at effort 1
@@ -56,9 +46,8 @@ class Curve:
         while self._reach < budget and self._region.smallest[: self._reach + 1].min():
             self._pulse()
             self._reach += self._reach // 2 + 4
-            region = self._region = with_room(self._region)
-            price = max(shave(region, self._reach), 1.0)
-            anneal(region, np.zeros(len(region.need), np.bool_), price, 0.0, 1.0, ANY_BORDER)
+            self._region = with_room(self._region)
+            move(self._region, SHAVE_AND_SETTLE, self._reach)
         return forked(self._region)
 
     def _grown(self) -> Region:
@@ -66,7 +55,7 @@ class Curve:
         for _ in range(math.ceil(_GROWTHS * self._effort)):
             self._pulse()
             region = with_room(region)
-            grow_from_seeds(region)
+            move(region, GROW)
         region = with_room(region)
         load(region, np.ones(len(region.need), np.bool_))
         return region
@@ -102,7 +91,7 @@ def best_plan(
                 work = _round_work(len(region.targets)) * _ROUNDS * effort / rounds
                 allotted = budget - sum(borders) + borders[contagion]
                 region = regions[contagion] = with_room(region)
-                evolve(region, allotted, budget, region.totals[WORK] + int(work))
+                move(region, EVOLVE, allotted, budget, region.totals[WORK] + int(work))
     return _spent(regions, budget)
 
 
@@ -117,12 +106,12 @@ def _spent(regions: list[Region], budget: int) -> Array:
         borders, _ = best_split([region.smallest for region in regions], budget)
         regions = [with_room(region) for region in regions]
         for region, border in zip(regions, borders, strict=True):
-            recall(region, border)
+            move(region, RECALL, border)
         left = any(((region.stamp > 1) & ~region.barred).any() for region in regions)
         if not left or sum(borders) == budget:
             return np.stack([_border(region) for region in regions])
         for region, border in zip(regions, borders, strict=True):
-            shave(region, border + budget - sum(borders))
+            move(region, SHAVE, border + budget - sum(borders))
 
 
 def _border(region: Region) -> Array:

@@ -7,8 +7,6 @@ or rejected: every region on the way competes for its own place on the curve.
 
 from __future__ import annotations
 
-import numpy as np
-
 from gpu_twoc.blocking.search.anneal import ANY_BORDER, anneal
 from gpu_twoc.blocking.search.communities import annex, carve
 from gpu_twoc.blocking.search.region import (
@@ -16,30 +14,31 @@ from gpu_twoc.blocking.search.region import (
     SIZE,
     WORK,
     Region,
+    clear,
     has_room,
     load,
     recall,
     uniform,
 )
-from gpu_twoc.blocking.search.shave import most_needed, shave
-from gpu_twoc.runtime.compiler import allocating, callee, int64, kernel
+from gpu_twoc.blocking.search.shave import mark_most_needed, shave
+from gpu_twoc.runtime.jit.compiler import callee, int64
 
-_SMOOTHING = 0.45, 12.0  # heat and sweeps after a move of a whole community
 _PROMISING = 0.15  # a region may lose this share of what the best for its border saves
 
 
-@kernel
+@callee
 def grow_from_seeds(region: Region) -> None:
     """Look for narrow places, letting the outbreak out in stages while its border stays small."""
     totals, nodes = region.totals, len(region.need)
-    load(region, np.zeros(nodes, np.bool_))
+    clear(region.allowed)
+    load(region, region.allowed)
     widest, size = 2 * totals[BORDER] + 100, 0.0
     while 0 < totals[BORDER] < widest and size < nodes and has_room(region):
         _annex_smoothly(region, size, float(nodes))
-        size = max(size, totals[SIZE], 8.0) * (1.3 + 0.6 * uniform(region))
+        size = max(size, max(totals[SIZE], 8.0)) * (1.3 + 0.6 * uniform(region))
 
 
-@kernel
+@callee
 def evolve(region: Region, allotted: int, budget: int, until: int) -> None:
     """Run episodes until the work done reaches `until`, or the log is full.
 
@@ -55,7 +54,7 @@ def evolve(region: Region, allotted: int, budget: int, until: int) -> None:
             _episode(region, target)
 
 
-@allocating
+@callee
 def _episode(region: Region, target: int) -> None:
     totals, widest = region.totals, 2 * target + 20
     steepest, price = _steepest_after(region, _best_within(region, target), widest)
@@ -63,8 +62,7 @@ def _episode(region: Region, target: int) -> None:
     if move < 0.6:
         parent = _best_within(region, int(target * max(1.5 * uniform(region) - 0.5, 0)))
         recall(region, parent)
-        near, worth = carve(region, target - parent)
-        anneal(region, near, worth * (0.4 + uniform(region)), *_SMOOTHING, ANY_BORDER)
+        _smooth(region, carve(region, target - parent) * (0.4 + uniform(region)))
     elif move < 0.8:
         recall(region, _best_within(region, int(widest * uniform(region))))
         size = (totals[SIZE] + 8) * (1 + uniform(region) ** 2)
@@ -80,14 +78,22 @@ def _episode(region: Region, target: int) -> None:
         if not price:
             break
     if _is_promising(region, target):
-        pool, heat = most_needed(region, 2 * target + 200), 0.15 + 0.35 * uniform(region)
-        anneal(region, pool, max(price, 1.5), heat, 20.0, float(target))
+        mark_most_needed(region, 2 * target + 200)
+        heat = 0.15 + 0.35 * uniform(region)
+        anneal(region, max(price, 1.5), heat, 20.0, float(target))
 
 
-@allocating
+@callee
 def _annex_smoothly(region: Region, size: float, price: float) -> None:
     annex(region, size)
-    anneal(region, most_needed(region, int64(1000)), price, *_SMOOTHING, ANY_BORDER)
+    mark_most_needed(region, int64(1000))
+    _smooth(region, price)
+
+
+@callee
+def _smooth(region: Region, price: float) -> None:
+    """Anneal after the move of a whole community."""
+    anneal(region, price, 0.45, 12.0, ANY_BORDER)
 
 
 @callee

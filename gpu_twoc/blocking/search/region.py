@@ -22,8 +22,9 @@ import numpy as np
 
 from gpu_twoc.blocking.search.network import Network
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.compiler import callee, inlined, int64, kernel, uint32, uint64
-from gpu_twoc.runtime.optional import one_or
+from gpu_twoc.runtime.jit.compiler import callee, inlined, int64, kernel, uint32, uint64
+from gpu_twoc.runtime.jit.optional import one_or
+from gpu_twoc.runtime.jit.records import by_address
 
 UNSEEN = 2**31 - 1
 _SEED = 1  # the stamp of all seeds; 0 is outside
@@ -34,6 +35,7 @@ _ALWAYS = -(2**30)  # the need of a seed
 SIZE, BORDER, CLOCK, LISTED, WORK, LOGGED, LOADED_AT, KEPT = range(8)
 
 
+@by_address
 class Region(NamedTuple):
     """Arrays are `int32 [nodes]` unless they say otherwise."""
 
@@ -52,6 +54,13 @@ class Region(NamedTuple):
     smallest: Array  # [nodes + 1]: by size of border
     stretch: Array  # int64 [nodes + 1, 2]: where the log has each of those
     random: Array  # uint64 [1]: the state of `uniform`
+    # Room for the moves to work in, so that none allocates.
+    marked: Array  # bool: the nodes that one move hands to the next
+    allowed: Array  # bool: for `load`
+    pool: Array  # uint32
+    links: Array
+    frailty: Array  # uint8
+    heap: Array  # int64
 
 
 def new_region(network: Network, seed: int) -> Region:
@@ -74,6 +83,12 @@ def new_region(network: Network, seed: int) -> Region:
         smallest=np.full(nodes + 1, UNSEEN, np.int32),
         stretch=np.zeros((nodes + 1, 2), np.int64),
         random=np.array([seed], np.uint64),
+        marked=np.empty(nodes, np.bool_),
+        allowed=np.empty(nodes, np.bool_),
+        pool=np.empty(nodes, np.uint32),
+        links=np.empty(nodes, np.int32),
+        frailty=np.empty(nodes, np.uint8),
+        heap=np.empty(nodes, np.int64),
     )
 
 
@@ -95,6 +110,12 @@ def with_room(region: Region) -> Region:
 def has_room(region: Region) -> bool:
     """Whether the log can take three changes of every node."""
     return bool(region.totals[LOGGED] + 3 * len(region.need) <= len(region.log))
+
+
+@inlined
+def clear(array: Array) -> None:
+    for at in range(len(array)):
+        array[at] = 0
 
 
 @kernel
@@ -121,10 +142,11 @@ def load(region: Region, allowed: Array) -> None:
     record(region)
 
 
-@kernel
+@callee
 def recall(region: Region, border: int) -> None:
     """Become the smallest region seen with a border of this size."""
-    inside = np.zeros(len(region.need), np.bool_)
+    inside = region.allowed
+    clear(inside)
     for at in range(region.stretch[border, 0], region.stretch[border, 1]):
         inside[region.log[at]] ^= True
     load(region, inside)

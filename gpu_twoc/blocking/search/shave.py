@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from gpu_twoc.blocking.search.region import (
     BORDER,
     SIZE,
     WORK,
     Region,
     arcs,
+    clear,
     degree,
     has_room,
     is_movable,
@@ -17,18 +16,17 @@ from gpu_twoc.blocking.search.region import (
     try_cut,
     weight,
 )
-from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.compiler import allocating, inlined, int64, kernel, uint32
-from gpu_twoc.runtime.heap import entry, heapify, node_of, pop, score_of, sift_down
+from gpu_twoc.runtime.jit.compiler import callee, inlined, int64, uint32
+from gpu_twoc.runtime.jit.heap import entry, heapify, node_of, pop, score_of, sift_down
 
 _WHOLE = 36  # the score of a target that has no source to spare
 
 
-@allocating
-def most_needed(region: Region, count: int) -> Array:
-    """A mask of the `count` eligible nodes inside on which most barely infected nodes rest."""
-    stamp, nodes = region.stamp, len(region.stamp)
-    frailty, heap = np.zeros(nodes, np.uint8), np.empty(nodes, np.int64)
+@callee
+def mark_most_needed(region: Region, count: int) -> None:
+    """Mark only the `count` eligible nodes inside on which most barely infected nodes rest."""
+    stamp, frailty, heap, nodes = region.stamp, region.frailty, region.heap, len(region.stamp)
+    clear(frailty)
     for node in range(nodes):
         if is_movable(region, node) and region.spare[node] < 6:
             frailty[node] = _WHOLE // (1 + region.spare[node]) ** 2
@@ -45,12 +43,11 @@ def most_needed(region: Region, count: int) -> Array:
             heap[size] = entry(min(score, 2**30), node)
             size += 1
     heapify(heap, size)
-    chosen = np.zeros(nodes, np.bool_)
+    clear(region.marked)
     for _ in range(min(count, size)):
-        chosen[node_of(heap[0])] = True
+        region.marked[node_of(heap[0])] = True
         size = pop(heap, size)
     region.totals[WORK] += nodes
-    return chosen
 
 
 @inlined
@@ -60,18 +57,17 @@ def _frailty(region: Region, arc: int) -> int:
     return int64(_WHOLE // (1 + spare) ** 2)
 
 
-@kernel
+@callee
 def shave(region: Region, border: int) -> float:
     """Vaccinate the best of the most needed nodes until the border has this size.
 
     Gains are brought up to date when they reach the top of the heap, so one that has risen may be
     missed: go a long way in several calls. Returns the last gain, or 0 if no node is left to take.
     """
-    totals, last = region.totals, 1
-    candidates = most_needed(region, 3 * max(border - totals[BORDER], 0) + 40)
-    heap, size = np.empty(len(candidates), np.int64), 0
-    for node in range(len(candidates)):
-        if candidates[node]:
+    totals, heap, size, last = region.totals, region.heap, 0, 1
+    mark_most_needed(region, 3 * max(border - totals[BORDER], 0) + 40)
+    for node in range(len(heap)):
+        if region.marked[node]:
             heap[size] = entry(2**31 - 1, node)
             size += 1
     if not size:

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpu_twoc.blocking.search.curves import Curve, best_split
-from gpu_twoc.blocking.search.evolve import evolve
+from gpu_twoc.blocking.search.moves import EVOLVE, RECALL, move
 from gpu_twoc.blocking.search.network import Network
-from gpu_twoc.blocking.search.region import UNSEEN, WORK, recall, with_room
+from gpu_twoc.blocking.search.region import UNSEEN, WORK, with_room
 from gpu_twoc.graph import targets
 from gpu_twoc.graph.units import units
 from tests.blocking.limits import limited, limits
@@ -22,11 +22,11 @@ def test_every_point_of_a_curve_is_a_plan_with_exactly_that_outcome(seed, **shap
     thresholds = np.where(case.states[0], 0, case.threshold[:, 0]).astype(np.int32)
     network = Network(targets(case.graph), weighed and weighed.targets, thresholds, barred)
     region = with_room(Curve(network, seed, 1, lambda: None).fork(8))
-    evolve(region, 4, 8, region.totals[WORK] + 200_000)
+    move(region, EVOLVE, 4, 8, region.totals[WORK] + 200_000)
     for border, size in enumerate(region.smallest.tolist()):
         if size != UNSEEN:
             region = with_room(region)
-            recall(region, border)
+            move(region, RECALL, border)
             plan = (region.need <= 0) & (region.stamp == 0)
             assert plan.sum() == border
             assert not (plan & barred).any()

@@ -6,7 +6,7 @@ Numba compiles a kernel once for None and once for an array, so a call without o
 from __future__ import annotations
 
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.compiler import inlined, int32
+from gpu_twoc.runtime.jit.compiler import inlined, int32
 
 
 @inlined

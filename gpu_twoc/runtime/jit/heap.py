@@ -6,7 +6,7 @@ An entry holds a score in its high half. Its low half makes the lowest node win 
 from __future__ import annotations
 
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.compiler import callee, inlined, int64
+from gpu_twoc.runtime.jit.compiler import callee, inlined, int64
 
 _LOW = 2**32 - 1
 

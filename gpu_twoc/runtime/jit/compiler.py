@@ -19,6 +19,7 @@ import numpy as np
 from numba.core import event
 
 from gpu_twoc.runtime import process
+from gpu_twoc.runtime.jit.pipeline import Pipeline
 from gpu_twoc.runtime.progress import restart_patience, say
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -31,7 +32,8 @@ uint32 = cast("Callable[[Any], int]", np.uint32)
 uint64 = cast("Callable[[Any], int]", np.uint64)
 
 _INTERPRETED_STEPS = 500_000  # about a fifth of a second
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Pipeline}
 
 
 def kernel(function: F) -> F:
@@ -39,11 +41,10 @@ def kernel(function: F) -> F:
     # Numba renews a cached kernel when its own file changes, but not when a callee's file does.
     # The cache entry is named after the function, so the name carries a digest of them all.
     function.__qualname__ += "_" + _digest(function.__module__)
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        compiled = numba.njit(function, cache=True, **options)
+        compiled = numba.njit(function, nogil=True, cache=True, **_OPTIONS)
     except RuntimeError:  # no folder is writable
-        return cast("F", numba.njit(function, **options))
+        return cast("F", numba.njit(function, nogil=True, **_OPTIONS))
     # A full disk, or another user's files, must cost only time. Numba has no option for that.
     cache = getattr(compiled, "_cache", None)
     for name in "load_overload", "save_overload":
@@ -83,8 +84,7 @@ def unless_small(compiled: F, steps: int) -> F:
 
 def allocating(function: F) -> F:
     """Compile a function that only kernels call, and that makes arrays."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast("F", numba.njit(function, error_model="numpy", **options))
+    return cast("F", numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
 
 
 def callee(function: F) -> F:
@@ -93,14 +93,13 @@ def callee(function: F) -> F:
     It must not allocate or return an array. In exchange it counts no references, which would
     cost two atomic operations for each array in each call.
     """
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast("F", numba.njit(function, error_model="numpy", **options))
+    return cast("F", numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS))
 
 
 def inlined(function: F) -> F:
     """A `callee` for inner loops, whose body always takes the place of the call."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast("F", numba.njit(function, error_model="numpy", forceinline=True, **options))
+    options = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
+    return cast("F", numba.njit(function, **options, **_OPTIONS))
 
 
 @functools.cache

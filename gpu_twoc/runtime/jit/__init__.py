@@ -1,0 +1,1 @@
+"""Numba, and what compiled code needs beyond it. Each module here imports Numba."""
