@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from gpu_twoc.backends import select_backend
+from gpu_twoc.backends import list_seeds, select_backend
 from gpu_twoc.backends.interface import Backend
 from gpu_twoc.backends.parts import in_parts
 from gpu_twoc.graph import sources
@@ -18,11 +18,14 @@ from gpu_twoc.model.batch import Batch, make_batch
 from gpu_twoc.model.chance import arc_limits
 from gpu_twoc.model.draws import GROUP, live_words, peppers, salts
 from gpu_twoc.model.options import Model, ModelOptions, takes_model
+from gpu_twoc.model.sparse import Sparse
 from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.arrays import Array
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_NO_STATES = torch.from_numpy(np.empty((0, 0), np.uint8))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,8 +41,13 @@ class Outcome:
     final: Tensor
     new_infections: Tensor
     fraction: Tensor
-    _batch: Batch
+    _kept: Batch  # without its states, if there are `_seeds`
     _backend: Backend
+    _seeds: Sparse | None = None
+
+    @cached_property
+    def _batch(self) -> Batch:
+        return self._kept if self._seeds is None else self._kept.with_seeds(self._seeds)
 
     @cached_property
     def curve(self) -> Tensor:
@@ -99,7 +107,7 @@ class Outcome:
 
     def __repr__(self) -> str:
         return (
-            f"Outcome(runs={self._batch.runs}, nodes={self._batch.nodes}, "
+            f"Outcome(runs={len(self.final)}, nodes={self.final.shape[1]}, "
             f"mean new_infections={self.new_infections.double().mean():.1f}, "
             f"mean fraction={self.fraction.mean():.4f})"
         )
@@ -135,17 +143,28 @@ def simulate(
         rng: An integer or a NumPy generator, for what is left to chance. Run r takes sample r.
         backend: `"auto"`, `"cpu"`, `"cuda"` or `"torch"`. All give the same result.
     """
-    batch = make_batch(graph, states, Model.of(threshold, model), blocked, rng=rng)
+    lister = partial(list_seeds, backend)
+    batch = make_batch(graph, states, Model.of(threshold, model), blocked, rng=rng, lister=lister)
     return outcome_of(batch, select_backend(backend, batch.device))
 
 
 def outcome_of(batch: Batch, backend: Backend) -> Outcome:
     """Simulate a checked batch."""
     final, seeded, infected = in_parts(backend, batch, backend.spread)
+    new, fraction = _totals(seeded, infected, batch.contagions * batch.nodes)
+    if (seeds := batch.seeds) is not None:  # the states may be the caller's, who may change them
+        batch = replace(batch, states=_NO_STATES, _listed=None)
+    return Outcome(final, new, fraction, batch, backend, seeds)
+
+
+def _totals(seeded: Tensor, infected: Tensor, most: int) -> tuple[Tensor, Tensor]:
+    """Each run's new infections, and all its infections over `most`."""
+    if infected.is_cpu:  # torch's operations would add a tenth to a small simulation
+        counts = infected.numpy().sum(1)
+        return torch.from_numpy(counts - seeded.numpy().sum(1)), torch.from_numpy(counts / most)
     total = infected.sum(1)
     # A tensor as divisor: CUDA would multiply by the reciprocal of a number, and round otherwise.
-    fraction = total.double() / total.new_full((1,), batch.contagions * batch.nodes)
-    return Outcome(final, total - seeded.sum(1), fraction, batch, backend)
+    return total - seeded.sum(1), total.double() / total.new_full((1,), most)
 
 
 def times_of(outcome: Outcome, run: int) -> Tensor:

@@ -11,7 +11,7 @@ from scipy import stats
 import gpu_twoc as tc
 from experiments.chance import cynetdiff, peer_sample
 from gpu_twoc import estimation
-from gpu_twoc.backends.cpu import scatter, solo
+from gpu_twoc.backends.cpu.arcs import scatter, solo
 from tests.cases import weighted_graph
 from tests.enumeration import SEEDS, tiny
 

@@ -9,7 +9,9 @@ import torch
 
 from gpu_twoc.backends.interface import Backend
 from gpu_twoc.backends.sparse import TorchBackend
+from gpu_twoc.model.sparse import Sparse
 from gpu_twoc.runtime import checks
+from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.runtime.progress import notice
 
 BACKENDS = ("auto", "cpu", "cuda", "torch")
@@ -23,6 +25,15 @@ def select_backend(name: Any, device: torch.device) -> Backend:
     if name == "cpu" or (name == "auto" and device.type == "cpu"):
         return _cpu(device, required=name == "cpu")
     return _cuda(device, required=name == "cuda")
+
+
+def list_seeds(name: Any, states: Array) -> Sparse | None:
+    """States on the host as a list, if the back end of this name is then done sooner."""
+    if not isinstance(name, str) or name not in ("auto", "cpu"):
+        return None
+    from gpu_twoc.backends.cpu.listing import list_if_few
+
+    return list_if_few(states)
 
 
 def _cpu(device: torch.device, required: bool) -> Backend:

@@ -79,7 +79,7 @@ def read_plan(
     """
     contagions = check_option("contagions", contagions)
     graph = graph if is_edge_index(graph) else structure_of(graph)
-    graph, states = graph_and_states(graph, states, contagions, pending := Pending())
+    graph, states, _ = graph_and_states(graph, states, contagions, pending := Pending())
     pending.settle()
     with Reading(path) as notes:
         table = NodeTable(path, graph, notes, _COLUMNS.__contains__)

@@ -21,7 +21,8 @@ from gpu_twoc.graph.units import LIMIT, Units, units
 from gpu_twoc.model.chance import Chance, transmission_of
 from gpu_twoc.model.draws import GROUP, drawn_thresholds, peppers, salts
 from gpu_twoc.model.options import Model
-from gpu_twoc.model.states import graph_and_states, vaccinations
+from gpu_twoc.model.sparse import Sparse
+from gpu_twoc.model.states import Lister, graph_and_states, vaccinations
 from gpu_twoc.model.threshold_tables import drawn_bounds, threshold_tables
 from gpu_twoc.model.thresholds import Interacting
 from gpu_twoc.runtime import checks
@@ -67,6 +68,7 @@ class Batch:
     eligible: Tensor | None = None
     # Bounds come with the tables that they are of, so that `replace` cannot leave them stale.
     _bounded: tuple[tuple[Tensor | None, ...], tuple[int, int]] | None = None
+    _listed: tuple[Tensor, Sparse] | None = None  # and so do the seeds with the states
 
     @property
     def runs(self) -> int:
@@ -93,6 +95,16 @@ class Batch:
     @property
     def device(self) -> torch.device:
         return self.states.device
+
+    @property
+    def seeds(self) -> Sparse | None:
+        """The states as a list, if one is at hand."""
+        return self._listed[1] if self._listed and self._listed[0] is self.states else None
+
+    def with_seeds(self, seeds: Sparse) -> Batch:
+        """The batch with these states."""
+        states = seeds.dense(self.device)
+        return replace(self, states=states, _listed=(states, seeds))
 
     @cached_property
     def threshold_bounds(self) -> tuple[int, int]:
@@ -189,14 +201,20 @@ def make_batch(
     *,
     eligible: Any = None,
     rng: Any = None,
+    lister: Lister | None = None,
 ) -> Batch:
-    """Check the arguments of `simulate`, and copy them: an outcome reads them again later."""
+    """Check the arguments of `simulate`, and copy them: an outcome reads them again later.
+
+    If `lister` lists the seeds, the states remain the caller's. Keep only `Batch.seeds` then.
+    """
     contagions, max_steps = model.options["contagions"], model.options["max_steps"]
     if max_steps is not None:
         max_steps = min(max_steps, 2**31 - 2)
     pending = Pending()
     assumed = "contagions" in model.assumed and not isinstance(model.threshold, Interacting)
-    graph, states = graph_and_states(graph, states, contagions, pending, assumed=assumed)
+    graph, states, seeds = graph_and_states(
+        graph, states, contagions, pending, assumed=assumed, lister=lister
+    )
     blocked = vaccinations("blocked", blocked, graph, states, contagions, pending)
     eligible = vaccinations("eligible", eligible, graph, states, contagions, pending)
     weighed = not isinstance(model.options["transmission"], str)
@@ -221,4 +239,5 @@ def make_batch(
         chance,
         eligible=eligible,
         _bounded=((thresholds, coupled, ranges), bounds),
+        _listed=None if seeds is None else (states, seeds),
     )

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Set
-from typing import Any
+from functools import partial
+from typing import Any, TypeAlias
 
 import torch
 from torch import Tensor
@@ -11,10 +12,13 @@ from torch import Tensor
 from gpu_twoc.formats.objects import as_graph, is_edge_index
 from gpu_twoc.graph import Graph
 from gpu_twoc.model.named import Naming, is_named, is_pandas
+from gpu_twoc.model.sparse import Sparse
 from gpu_twoc.runtime import checks, threads
 from gpu_twoc.runtime.arrays import Array, new_bytes
 from gpu_twoc.runtime.pending import Pending
 from gpu_twoc.runtime.progress import notice
+
+Lister: TypeAlias = Callable[[Array], Sparse | None]
 
 MAX_RUNS = 10**7
 _COPY_BYTES = 2**20  # what a thread copies at a time
@@ -41,11 +45,18 @@ def check_runs(runs: Any, nodes: int, device: torch.device) -> int:
 
 
 def graph_and_states(
-    graph: Any, states: Any, contagions: int, pending: Pending, *, assumed: bool = False
-) -> tuple[Graph, Tensor]:
+    graph: Any,
+    states: Any,
+    contagions: int,
+    pending: Pending,
+    *,
+    assumed: bool = False,
+    lister: Lister | None = None,
+) -> tuple[Graph, Tensor, Sparse | None]:
     """The graph, and a copy of the states, `uint8 [runs, nodes]`, which `pending` checks.
 
-    `assumed` says that `contagions` is at its default because the caller did not give it.
+    `assumed` says that `contagions` is at its default because the caller did not give it. If
+    `lister` lists the seeds, that list comes third, and the states are not copied.
     """
 
     def note_idle(most: int) -> None:
@@ -75,7 +86,11 @@ def graph_and_states(
             f"states must have shape [runs, {graph.num_nodes}] for this graph's nodes, "
             f"got {list(tensor.shape)}; {_BY_LABEL}"
         )
-    return graph, _encoded("states", tensor, contagions, pending, note_idle)
+    plain = tensor.is_cpu and tensor.dtype == torch.uint8 and tensor.is_contiguous()
+    if plain and lister and (seeds := lister(tensor.numpy())) is not None:
+        _check_range("states", contagions, note_idle, 0, seeds.values.max(initial=0))
+        return graph, tensor, seeds
+    return graph, _encoded("states", tensor, contagions, pending, note_idle), None
 
 
 def vaccinations(
@@ -150,15 +165,7 @@ def _encoded(
     name: str, tensor: Tensor, contagions: int, pending: Pending, then: Callable[[int], None]
 ) -> Tensor:
     """A `uint8` copy. Once its values have passed, `then` gets the greatest."""
-
-    def check(least: float, most: float) -> None:
-        if least < 0 or most >= 2**contagions:
-            raise ValueError(
-                f"{name} must hold 0 to {2**contagions - 1}, one bit for each of "
-                f"contagions={contagions}, got {int(least if least < 0 else most)}"
-            )
-        then(int(most))
-
+    check = partial(_check_range, name, contagions, then)
     if tensor.is_cpu:
         copy, least, most = _copy_on_host(tensor.numpy())
         check(least, most)
@@ -166,6 +173,17 @@ def _encoded(
         copy = tensor.to(torch.uint8, copy=True, memory_format=torch.contiguous_format)
         pending.ask(torch.aminmax(copy if tensor.dtype == torch.bool else tensor), check)
     return copy
+
+
+def _check_range(
+    name: str, contagions: int, then: Callable[[int], None], least: float, most: float
+) -> None:
+    if least < 0 or int(most) >= 2**contagions:
+        raise ValueError(
+            f"{name} must hold 0 to {2**contagions - 1}, one bit for each of "
+            f"contagions={contagions}, got {int(least if least < 0 else most)}"
+        )
+    then(int(most))
 
 
 def _copy_on_host(values: Array) -> tuple[Tensor, int, int]:

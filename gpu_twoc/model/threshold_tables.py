@@ -43,7 +43,9 @@ def threshold_tables(
             ranges = reader.ranges("threshold", threshold, shape)
             return reader.drawn(ranges.expand(-1, -1, contagions, -1)[:, None])
         table = reader.fixed("threshold", threshold, shape)
-        return Tables(table.expand(-1, -1, contagions).contiguous(), None, None, reader.bounds())
+        if table.shape[2] < contagions:
+            table = table.expand(-1, -1, contagions)
+        return Tables(table.contiguous(), None, None, reader.bounds())
     if contagions != 2:
         raise ValueError(f"Interacting thresholds need contagions=2, got contagions={contagions}")
     drawn = any(isinstance(value, RandomThreshold) for value in vars(threshold).values())
@@ -84,7 +86,10 @@ class _Reader:
             count = value if self._whole else needed_units(np.array(float(value)), self._units)
             if count % 1 == 0:
                 self._extremes.append(count := min(int(count), self._beyond))
-                return self._states.new_full((1,) * len(shape), count, dtype=torch.int32)
+                size = (1, 1, shape["contagions"]) if "contagions" in shape else (1, 1)
+                if self._states.is_cpu:  # in a third of torch's time
+                    return torch.from_numpy(np.full(size, count, np.int32))
+                return self._states.new_full(size, count, dtype=torch.int32)
         return beside(name, self._table(name, value, shape), self._states)
 
     def bounds(self) -> tuple[int, int]:

@@ -6,6 +6,7 @@ Linux for huge pages from 4 MiB on, but only aligned stretches of 2 MiB get them
 
 from __future__ import annotations
 
+import ctypes
 import math
 from typing import Any, TypeAlias
 
@@ -25,8 +26,8 @@ def new_bytes(shape: tuple[int, ...], zeroed: bool = False) -> Array:
     unit = _HUGE_PAGE if size >= _HUGE_PAGE // 2 else _CACHE_LINE
     lazy = zeroed and size >= _MAPPED_AFRESH
     raw = (np.zeros if lazy else np.empty)(size + -size % unit + unit, np.uint8)
-    skip = -raw.__array_interface__["data"][0] % unit
-    array = raw[skip : skip + size].reshape(shape)
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % unit
+    array: Array = np.ndarray(shape, np.uint8, raw.data, skip)
     if zeroed and not lazy:
         array.fill(0)
     return array

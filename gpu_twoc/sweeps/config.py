@@ -31,12 +31,13 @@ from gpu_twoc.graph import Graph
 from gpu_twoc.model.batch import make_batch
 from gpu_twoc.model.chance import transmission_of
 from gpu_twoc.model.options import OPTIONS, Model, check_model_options, check_option
+from gpu_twoc.model.sparse import Sparse
 from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.progress import notice
 from gpu_twoc.sweeps import RELIABLE, UNBLOCKED
 from gpu_twoc.sweeps.entries import Table, check_keys, seeding, thresholds, vaccinations, within
 from gpu_twoc.sweeps.entries.spelling import count_or_share
-from gpu_twoc.sweeps.grid import Runs, Sparse, Sweep, argument_key, method_options
+from gpu_twoc.sweeps.grid import Runs, Sweep, argument_key, method_options
 from gpu_twoc.sweeps.means import SAMPLES
 from gpu_twoc.tables.text import decode
 

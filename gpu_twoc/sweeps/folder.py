@@ -17,13 +17,14 @@ import numpy as np
 
 from gpu_twoc.graph import Graph, sources, weights
 from gpu_twoc.model.options import OPTIONS
+from gpu_twoc.model.sparse import Sparse
 from gpu_twoc.model.thresholds import Interacting
 from gpu_twoc.runtime import __version__
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.runtime.progress import notice
 from gpu_twoc.sweeps import Cell
 from gpu_twoc.sweeps.entries.vaccinations import FILES
-from gpu_twoc.sweeps.grid import Sparse, Sweep
+from gpu_twoc.sweeps.grid import Sweep
 from gpu_twoc.sweeps.lock import locked
 from gpu_twoc.sweeps.results import CELLS, ENTRIES, FORMAT, RECORD, Record, cell_path, read_record
 from gpu_twoc.tables.atomic import atomic_path, writing

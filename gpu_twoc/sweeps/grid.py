@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-import torch
 from torch import Tensor
 
 from gpu_twoc.blocking.methods import check_options
@@ -15,28 +13,10 @@ from gpu_twoc.graph import Graph
 from gpu_twoc.model.batch import Batch, make_batch
 from gpu_twoc.model.chance import BY_ARC
 from gpu_twoc.model.options import OPTIONS, Model
-from gpu_twoc.runtime.arrays import Array
+from gpu_twoc.model.sparse import Sparse
 from gpu_twoc.sweeps import Cell
 from gpu_twoc.sweeps.entries import Table
 from gpu_twoc.sweeps.means import SAMPLES
-
-
-class Sparse(NamedTuple):
-    """Seed sets or vaccinations in a form that is small to send: the entries that are not 0."""
-
-    shape: tuple[int, ...]
-    places: Array  # int64, into the flattened tensor
-    values: Array  # uint8
-
-    @classmethod
-    def of(cls, tensor: Tensor) -> Sparse:
-        places = np.flatnonzero(tensor.numpy())
-        return cls(tuple(tensor.shape), places, tensor.numpy().ravel()[places])
-
-    def dense(self, device: torch.device) -> Tensor:
-        array = np.zeros(self.shape, np.uint8)
-        array.ravel()[self.places] = self.values
-        return torch.from_numpy(array).to(device)
 
 
 class Runs(NamedTuple):

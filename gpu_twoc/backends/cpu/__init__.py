@@ -14,22 +14,22 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpu_twoc.backends.cpu import blocks, packing
-from gpu_twoc.backends.cpu.counting import tally
+from gpu_twoc.backends.cpu.blocks import Blocks
 from gpu_twoc.backends.cpu.levels import CpuLevels, Timed
-from gpu_twoc.backends.cpu.packing import runs_per_block
+from gpu_twoc.backends.cpu.packing import over_nodes, runs_per_block
+from gpu_twoc.backends.cpu.unpacking import to_columns, unpack
 from gpu_twoc.backends.interface import Spread
-from gpu_twoc.backends.ordering import ordered
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.runtime import threads
 from gpu_twoc.runtime.arrays import Array, new_bytes
-from gpu_twoc.runtime.jit.lanes import BYTES
+from gpu_twoc.runtime.jit.lanes import BYTES, WIDTH
 from gpu_twoc.runtime.memory import free_memory
 from gpu_twoc.runtime.progress import progress
 
 T = TypeVar("T")
 
 _BLOCKS_IN_A_SPAN = 8  # whose lanes are either all packed or all taken one by one
+_SURELY_FITS = 2**26  # bytes; asking the system would add a tenth to the time of so little
 _BYTES_PER_ENTRY = 4  # results and clocks, for one node in one lane
 
 
@@ -38,78 +38,81 @@ class CpuBackend:
 
     def capacity(self, batch: Batch) -> int:
         stride = runs_per_block(batch)
-        if batch.runs <= stride:  # fewer runs would take a whole block all the same
-            return stride
+        blocks = -(-batch.runs // stride)
         per_block = _BYTES_PER_ENTRY * batch.nodes * batch.contagions * stride
+        if blocks == 1 or blocks * per_block <= _SURELY_FITS:  # there is no less than a block
+            return stride * blocks
         return stride * max(1, free_memory(batch.device) // 2 // per_block)
 
     def spread(self, batch: Batch) -> Spread:
         final = new_bytes((batch.runs, batch.nodes))
-        return Spread(*map(torch.from_numpy, (final, *_sizes(batch, final))))
+        sizes = _sizes(batch, final)
+        return Spread(*map(torch.from_numpy, (final, sizes[0], sizes[1])))
 
     def infected(self, batch: Batch) -> Tensor:
         return torch.from_numpy(_sizes(batch, None)[1])
 
     def curve(self, batch: Batch) -> Tensor:
-        parts = _over_spans(batch, runs_per_block(batch), lambda _, part: blocks.level_sizes(part))
-        steps = max(part.shape[1] for part in parts)
-        curve, done = np.zeros((batch.runs, steps, batch.contagions), np.int64), 0
-        for part in parts:
-            curve[done : done + len(part), : part.shape[1]] = part
-            done += len(part)
-        return torch.from_numpy(curve)
+        blocks = Blocks(batch)
+        parts = _over_spans(batch.runs, blocks.stride, blocks.level_sizes)
+        counts = np.zeros((max(map(len, parts)), len(parts), WIDTH), np.int64)
+        for at, part in enumerate(parts):
+            counts[: len(part), at] = part
+        curve = np.concatenate([blocks.sizes()[:1], blocks.by_run(counts)])
+        return torch.from_numpy(np.ascontiguousarray(curve.swapaxes(0, 1)))
 
     def levels(self, batch: Batch) -> CpuLevels:
-        rank = ordered(batch.graph).rank
+        blocks = Blocks(batch)
 
-        def simulate(_runs: slice, part: Batch) -> Timed:
-            rows, planes, steps = blocks.timed_rows(part)
+        def simulate(runs: slice) -> Timed:
+            planes, steps = blocks.clock(runs)
             clock = new_bytes((len(planes), BYTES, batch.nodes + -batch.nodes % BYTES))
-            threads.each(lambda i: packing.to_columns(planes[i], rank, clock[i]), range(len(clock)))
-            return Timed(clock, steps, blocks.by_run(tally(rows), part))
+            threads.each(lambda i: to_columns(planes[i], blocks.rank, clock[i]), range(len(clock)))
+            return Timed(clock, steps)
 
-        return CpuLevels(batch, _over_spans(batch, runs_per_block(batch), simulate))
+        timed = _over_spans(batch.runs, blocks.stride, simulate)
+        return CpuLevels(batch, timed, blocks.sizes()[1])
 
 
 def _sizes(batch: Batch, final: Array | None) -> Array:
     """The seed counts and outbreak sizes, `[2, runs, contagions]`. `final` gets the last states."""
     if batch.chance is None:
         return _packed_sizes(batch, final)
-    from gpu_twoc.backends.cpu.solo import sizes_if_small
+    from gpu_twoc.backends.cpu.arcs.solo import sizes_if_small
 
-    def simulate(runs: slice, part: Batch) -> Array:
+    def simulate(runs: slice) -> Array:
+        part = batch.part(runs) if batch.runs > span else batch
         into = None if final is None else final[runs]
         sizes = sizes_if_small(part, into)
         return _packed_sizes(part, into) if sizes is None else sizes
 
     stride = runs_per_block(batch)
     span = stride * min(max(batch.runs // (stride * threads.available()), 1), _BLOCKS_IN_A_SPAN)
-    return np.concatenate(_over_spans(batch, span, simulate), 1)
+    return np.concatenate(_over_spans(batch.runs, span, simulate), 1)
 
 
 def _packed_sizes(batch: Batch, final: Array | None) -> Array:
-    rank, stride = ordered(batch.graph).rank, runs_per_block(batch)
+    blocks, contagions = Blocks(batch), batch.contagions
+    rank, stride = blocks.rank, blocks.stride
 
-    def simulate(runs: slice, part: Batch) -> Array:
-        rows, seeded = blocks.final_rows(part)
+    def simulate(runs: slice) -> None:
+        rows = blocks.final_rows(runs)
         if final is not None:
-            unpack = partial(packing.unpack, rows, rank, stride, batch.contagions, final[runs])
-            blocks.over_nodes(batch.nodes, unpack)
-        return np.array([seeded, blocks.by_run(tally(rows), part)])
+            over_nodes(len(rank), partial(unpack, rows, rank, stride, contagions, final[runs]))
 
-    return np.concatenate(_over_spans(batch, stride, simulate), 1)
+    _over_spans(batch.runs, stride, simulate)
+    return blocks.sizes()
 
 
-def _over_spans(batch: Batch, stride: int, simulate: Callable[[slice, Batch], T]) -> list[T]:
-    if batch.runs <= stride:
-        return [simulate(slice(None), batch)]
-    spans = [slice(first, first + stride) for first in range(0, batch.runs, stride)]
-    with progress("simulating", batch.runs) as advance:
+def _over_spans(runs: int, span: int, simulate: Callable[[slice], T]) -> list[T]:
+    if runs <= span:
+        return [simulate(slice(0, runs))]
+    spans = [slice(first, min(first + span, runs)) for first in range(0, runs, span)]
+    with progress("simulating", runs) as advance:
 
-        def one(runs: slice) -> T:
-            part = batch.part(runs)
-            result = simulate(runs, part)
-            advance(part.runs)
+        def one(own: slice) -> T:
+            result = simulate(own)
+            advance(own.stop - own.start)
             return result
 
         return threads.each(one, spans) if len(spans) >= threads.available() else [*map(one, spans)]

@@ -1,7 +1,7 @@
 """Reading infection times back from a block's clock.
 
 The clock is `uint8 [bits, 32, padded nodes]`: for each bit of step + 1, which is 0 for never,
-the columns of that plane (see `packing`).
+the columns of that plane (see `unpacking`).
 """
 
 from __future__ import annotations

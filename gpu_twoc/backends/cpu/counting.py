@@ -1,44 +1,148 @@
-"""How many rows have each lane set."""
+"""Bit-sliced counting: a number for each lane, as planes that each hold one of its bits.
+
+The three low planes stay in registers, and take two rows at a time. They carry only once in eight
+rows, so whatever lies above them is needed only that often (as in Harley and Seal's population
+count).
+"""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.jit.compiler import callee, kernel
-from gpu_twoc.runtime.jit.lanes import BYTES, WIDTH, any_set, load, splat, store
+from gpu_twoc.runtime.jit.compiler import callee, inlined, int64, kernel, uint64
+from gpu_twoc.runtime.jit.lanes import (
+    BYTES,
+    any_set,
+    load,
+    lowest_bit,
+    nonzero_bytes,
+    prefetch,
+    splat,
+    store,
+)
+
+LOW, MAX_PLANES = 3, 32
+_CACHED_ROWS = 2**18  # more than these do not stay in the cache, so they are fetched early
+_AHEAD = 48  # by so many arcs
 
 
-def tally(rows: Array) -> Array:
-    """The number of rows in which each lane is set, `int64 [256]`."""
-    totals = np.zeros((1, WIDTH), np.int64)
-    _tally(rows, totals, new_scratch())
-    return np.asarray(totals[0])
+@inlined
+def run_out(
+    rows: Array, picks: Array, at: Any, end: Any, wanted: Any, low: Any, spill: Array, higher: int
+) -> Any:
+    """The wanted lanes in which a counter falls below 0 when `rows[picks[at:end]]` are taken off.
+
+    It has three `low` planes, and `higher` more in `spill`. It stops once all those lanes have.
+    """
+    (ones, twos, fours), short = low, wanted
+    while at + uint64(8) <= end:
+        _fetch_ahead(rows, picks, at)
+        ones, twos, early = _subtract_four(rows, picks, at, ones, twos)
+        ones, twos, late = _subtract_four(rows, picks, at + uint64(4), ones, twos)
+        fours, borrow = _subtract(fours, early, late)
+        short &= ~_borrow(spill, higher, borrow)
+        if not any_set(short):
+            return wanted
+        at += uint64(8)
+    _fetch_ahead(rows, picks, at)
+    early = late = splat(0)
+    if at + uint64(4) <= end:
+        ones, twos, early = _subtract_four(rows, picks, at, ones, twos)
+        at += uint64(4)
+    for _ in range(3):
+        if at < end:
+            ones, borrow = _subtract(ones, load(rows, picks[at]), splat(0))
+            twos, borrow = _subtract(twos, borrow, splat(0))
+            late |= borrow
+            at += uint64(1)
+    return wanted & (~short | _borrow(spill, higher, _subtract(fours, early, late)[1]))
+
+
+@inlined
+def _fetch_ahead(rows: Array, picks: Array, at: Any) -> None:
+    if len(rows) > _CACHED_ROWS and int64(at) + _AHEAD + 8 <= len(picks):
+        for ahead in range(_AHEAD, _AHEAD + 8):
+            prefetch(rows, picks[at + uint64(ahead)])
+
+
+@inlined
+def _subtract(plane: Any, first: Any, second: Any) -> tuple[Any, Any]:
+    """A full subtractor in each lane: the new plane, and the borrow."""
+    odd = first ^ second
+    return plane ^ odd, first & second | ~plane & odd
+
+
+@inlined
+def _row(rows: Array, picks: Array | None, at: Any) -> Any:
+    if picks is None:
+        return load(rows, at)
+    return load(rows, picks[at])
+
+
+@inlined
+def _subtract_four(rows: Array, picks: Array | None, at: Any, ones: Any, twos: Any) -> Any:
+    ones, early = _subtract(ones, _row(rows, picks, at), _row(rows, picks, at + uint64(1)))
+    at += uint64(2)
+    ones, late = _subtract(ones, _row(rows, picks, at), _row(rows, picks, at + uint64(1)))
+    twos, borrow = _subtract(twos, early, late)
+    return ones, twos, borrow
+
+
+@inlined
+def _borrow(spill: Array, higher: int, borrow: Any) -> Any:
+    """Take a borrow through the higher planes, and return what leaves the top."""
+    for plane in range(higher):
+        bits, borrow = _subtract(load(spill, plane), borrow, splat(0))
+        store(spill, plane, bits)
+    return borrow
 
 
 def new_scratch() -> Array:
-    """What `add_counts` works in, and leaves as it was."""
+    """What `add_counts` works in, and leaves as it was: a byte for each lane, by its bit."""
     return np.zeros((8, BYTES), np.uint8)
 
 
 @kernel
-def _tally(rows: Array, totals: Array, scratch: Array) -> None:
-    add_counts(rows, len(rows), totals, len(totals) - 1, scratch)
+def tally(rows: Array, totals: Array, at: int, scratch: Array) -> None:
+    """Add the number of rows in which each lane is set to `totals[at]`, `int64 [256]`."""
+    add_counts(rows, len(rows), totals, at, scratch)
 
 
 @callee
 def add_counts(rows: Array, count: int, totals: Array, at: int, scratch: Array) -> None:
-    """Add the counts of the first rows to `totals[at]`, by way of a byte for each lane."""
-    held = 0
-    for row in range(count):
-        lanes = load(rows, row)
-        if any_set(lanes):
-            for bit in range(8):
-                store(scratch, bit, load(scratch, bit) + (lanes >> bit & splat(1)))
-            held += 1
-        if held == 255 or row == count - 1:
-            for bit in range(8):
-                for byte in range(BYTES):
-                    totals[at, 8 * byte + bit] += scratch[bit, byte]
-                store(scratch, bit, splat(0))
-            held = 0
+    """The same for the first rows. They are subtracted from all ones, to count upwards."""
+    ones = twos = fours = splat(255)
+    whole = count - count % 8
+    for first in range(0, whole, 8 * 255):
+        for row in range(first, min(first + 8 * 255, whole), 8):
+            ones, twos, early = _subtract_four(rows, None, uint64(row), ones, twos)
+            ones, twos, late = _subtract_four(rows, None, uint64(row + 4), ones, twos)
+            fours, eights = _subtract(fours, early, late)
+            _add_bytes(scratch, eights, int64(0))
+        _flush(scratch, totals, at, int64(3))
+    if whole:
+        for bit, plane in enumerate((ones, twos, fours)):
+            _add_bytes(scratch, ~plane, bit)
+    for row in range(whole, count):
+        _add_bytes(scratch, load(rows, row), int64(0))
+    _flush(scratch, totals, at, int64(0))
+
+
+@inlined
+def _add_bytes(scratch: Array, lanes: Any, shift: int) -> None:
+    for bit in range(8):
+        store(scratch, bit, load(scratch, bit) + ((lanes >> bit & splat(1)) << shift))
+
+
+@callee
+def _flush(scratch: Array, totals: Array, at: int, shift: int) -> None:
+    for bit in range(8):
+        used = nonzero_bytes(load(scratch, bit))
+        while used:
+            byte = lowest_bit(used)
+            used &= used - 1
+            totals[uint64(at), uint64(8 * byte + bit)] += int64(scratch[bit, uint64(byte)]) << shift
+        store(scratch, bit, splat(0))

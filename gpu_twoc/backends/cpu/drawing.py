@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpu_twoc.backends.cpu.packing import plane_offsets, totals
-from gpu_twoc.backends.cpu.rows import row_nodes, row_salts, word_draws
+from gpu_twoc.backends.cpu.arcs.rows import row_nodes, row_salts, word_draws
+from gpu_twoc.backends.cpu.planes import Planes, plane_offsets, tables_of, totals
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.model.dice import Salts, group_words
 from gpu_twoc.model.draws import GROUP
@@ -24,8 +24,8 @@ from gpu_twoc.runtime.jit.lanes import (
 )
 
 
-def drawn_planes(batch: Batch) -> tuple[Array, list[Array]]:
-    """Where each row's planes begin, and for each table the planes of its threshold - 1."""
+def drawn_planes(batch: Batch) -> Planes:
+    """Of a batch that fits one block."""
     assert batch.chance is not None
     assert batch.ranges is not None
     graph, ranges = batch.graph, batch.ranges.numpy()
@@ -40,7 +40,7 @@ def drawn_planes(batch: Batch) -> tuple[Array, list[Array]]:
     planes = [new_bytes((offsets[-1], BYTES)) for _ in range(ranges.shape[1])]
     for table, into in enumerate(planes):
         _draw(ranges, rows, table, row_nodes(graph), contagions, salts, peppers, offsets, into)
-    return offsets, planes
+    return Planes(offsets, planes, int(min(table.min() for table in tables_of(batch))))
 
 
 @kernel

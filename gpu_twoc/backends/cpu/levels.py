@@ -27,13 +27,13 @@ class Timed(NamedTuple):
 
     clock: Array
     steps: int
-    infected: Array  # int64 [runs, contagions]
 
 
 @dataclass(frozen=True)
 class CpuLevels:
     batch: Batch
     blocks: list[Timed]
+    sizes: Array  # int64 [runs, contagions]: of the outbreaks
 
     def times(self) -> Tensor:
         batch, stride = self.batch, runs_per_block(self.batch)
@@ -42,7 +42,7 @@ class CpuLevels:
         return torch.from_numpy(times)
 
     def infected(self) -> Tensor:
-        return torch.from_numpy(np.concatenate([block.infected for block in self.blocks]))
+        return torch.from_numpy(self.sizes.copy())
 
     def cover(self, contagion: int, budgets: Tensor, before_peak: bool, blocked: Tensor) -> Tensor:
         batch, used = self.batch, np.empty(self.batch.runs, np.int64)

@@ -2,11 +2,7 @@
 
 A step has two halves. `visit` counts the infected sources of the queued rows and notes what each
 row gains; threads can share it. `commit` applies the gains and queues the next rows.
-
-Counting is bit-sliced: a row's counter starts at threshold - 1 in every lane, each source
-subtracts its lanes, and a borrow out of the top plane means the threshold is reached. The two low
-planes stay in registers. They can borrow only once in four sources, so the higher planes, and the
-check whether the row has settled, are needed only that often.
+`counting` has the arithmetic.
 
 Work is skipped in three ways. A lane that did not change in a step never changes again, so it
 stops being live. A row is left as soon as each live lane is infected or vaccinated there. And when
@@ -23,14 +19,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_twoc.backends.cpu.counting import add_counts
+from gpu_twoc.backends.cpu.counting import LOW, MAX_PLANES, add_counts, run_out
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.runtime.jit.compiler import callee, inlined, int64, kernel, uint32, uint64
 from gpu_twoc.runtime.jit.lanes import (
     BYTES,
     any_set,
     load,
-    prefetch,
     splat,
     store,
     swap_halves,
@@ -39,10 +34,7 @@ from gpu_twoc.runtime.jit.lanes import (
 from gpu_twoc.runtime.jit.records import by_address
 
 CHUNK = 128  # queued rows that a thread takes at a time
-MAX_PLANES = 32
 _SPARSE = 8  # queue targets only if they are fewer than one in so many arcs
-_CACHED_ROWS = 2**18  # more than these do not stay in the cache, so they are fetched early
-_AHEAD = 48  # by so many arcs
 
 # The entries of `Block.cursor`.
 TICKET, STEPS, QUEUED, DENSE, WORK = range(5)
@@ -62,14 +54,14 @@ class Block(NamedTuple):
     coupled: Array  # the same where the node has the other contagion
     blocked: Array  # packed
     infected: Array  # packed
-    live: Array  # packed, one row
+    live: Array  # packed, one row, flat
     in_place: bool
     cursor: Array  # int64: next chunk, steps done, rows queued, whether all are, their arcs
     queue: Array  # uint32 [reachable]
     is_queued: Array  # bool [reachable]
     found: Array  # int64 [chunks]: how many rows of each chunk gained lanes
     changed: Array  # uint32 [reachable]: those rows, from the start of their chunk on
-    gained: Array  # packed: their gains
+    gained: Array  # packed: their gains; `in_place`, only their union for each chunk
     sizes: Array  # int64 [steps, 256], or empty: each step's infections, at its number modulo that
     scratch: Array  # for counting them
 
@@ -77,26 +69,48 @@ class Block(NamedTuple):
 @kernel
 def visit(block: Block) -> None:
     """Take chunks of the queue until none is left."""
-    cursor, infected = block.cursor, block.infected
-    queued, dense, live = cursor[QUEUED], cursor[DENSE], load(block.live, 0)
-    counter = np.empty((MAX_PLANES, BYTES), np.uint8)
+    spill = np.empty((MAX_PLANES, BYTES), np.uint8)
+    simple = len(block.offsets) == 2 and len(block.thresholds) <= LOW and not len(block.coupled)
     while True:
-        slot = first = take_ticket(cursor) * CHUNK
-        if first >= queued:
+        chunk = take_ticket(block.cursor)
+        if chunk * CHUNK >= block.cursor[QUEUED]:
             return
-        for position in range(first, min(first + CHUNK, queued)):
-            row = uint32(position) if dense else block.queue[position]
-            wanted = live & open_lanes(block, row)
-            if not any_set(wanted):
-                continue
-            gain = _reached(block, row, wanted, counter)
-            if any_set(gain):
-                if block.in_place:
-                    store(infected, row, load(infected, row) | gain)
-                block.changed[slot] = row
-                store(block.gained, slot, gain)
-                slot += 1
-        block.found[first // CHUNK] = slot - first
+        if simple:  # as a constant, so that this case gets a loop of its own
+            _visit_chunk(block, chunk, spill, True)
+        else:
+            _visit_chunk(block, chunk, spill, False)
+
+
+@inlined
+def _visit_chunk(block: Block, chunk: int, spill: Array, simple: bool) -> None:
+    """`simple` says that all rows have the same thresholds, and that they fit the low planes."""
+    slot = first = uint64(chunk * CHUNK)
+    dense, live, union = block.cursor[DENSE], load(block.live, 0), splat(0)
+    starts, infected = block.source_starts, block.infected
+    low, higher = _set_counter(block, uint32(0), spill)
+    position, last = first, uint64(min(chunk * CHUNK + CHUNK, block.cursor[QUEUED]))
+    while position < last:
+        row = uint32(position) if dense else block.queue[position]
+        position += uint64(1)
+        wanted = live & open_lanes(block, row)
+        if not any_set(wanted):
+            continue
+        if simple:
+            higher = 0
+        else:
+            low, higher = _set_counter(block, row, spill)
+        arc, end = starts[row], starts[uint64(row) + uint64(1)]
+        gain = run_out(infected, block.sources, arc, end, wanted, low, spill, higher)
+        union |= gain
+        if block.in_place:
+            store(infected, row, load(infected, row) | gain)
+        else:
+            store(block.gained, slot, gain)
+        block.changed[slot] = row
+        slot += uint64(any_set(gain))
+    block.found[chunk] = slot - first
+    if block.in_place:
+        store(block.gained, chunk, union)
 
 
 @inlined
@@ -107,43 +121,15 @@ def open_lanes(block: Block, row: Any) -> Any:
 
 
 @inlined
-def _reached(block: Block, row: Any, wanted: Any, counter: Array) -> Any:
-    """The wanted lanes in which at least the row's threshold of sources are infected."""
+def _set_counter(block: Block, row: Any, spill: Array) -> tuple[Any, int]:
+    """The low planes of a row's threshold - 1, and how many higher ones went into `spill`."""
     own = uint32(row if len(block.offsets) > 2 else 0)
     lowest = block.offsets[own]
-    planes = block.offsets[own + uint32(1)] - lowest
-    ones, twos = _threshold(block, row, lowest), _threshold(block, row, lowest + 1)
-    for plane in range(2, planes):
-        store(counter, plane, _threshold(block, row, lowest + plane))
-
-    short = wanted
-    arc, end = block.source_starts[row], block.source_starts[row + uint32(1)]
-    fetchable = len(block.sources) - _AHEAD - 4 if len(block.infected) > _CACHED_ROWS else 0
-    while arc < end and any_set(short):
-        if int64(arc) < fetchable:
-            for ahead in range(_AHEAD, _AHEAD + 4):
-                prefetch(block.infected, block.sources[arc + uint64(ahead)])
-        borrow = splat(0)
-        if arc + uint64(4) <= end:
-            for ahead in range(4):
-                ones, twos, borrow = _subtract(block, arc + uint64(ahead), ones, twos, borrow)
-        else:
-            for last in range(arc, end):
-                ones, twos, borrow = _subtract(block, last, ones, twos, borrow)
-        for plane in range(2, planes):
-            bits = load(counter, plane)
-            store(counter, plane, bits ^ borrow)
-            borrow &= ~bits
-        short &= ~borrow
-        arc += uint64(4)
-    return wanted & ~short
-
-
-@inlined
-def _subtract(block: Block, arc: Any, ones: Any, twos: Any, borrow: Any) -> Any:
-    source = load(block.infected, block.sources[arc])
-    carry = source & ~ones
-    return ones ^ source, twos ^ carry, borrow | (carry & ~twos)
+    higher = block.offsets[own + uint32(1)] - lowest - LOW
+    for plane in range(higher):
+        store(spill, plane, _threshold(block, row, lowest + LOW + plane))
+    fours = _threshold(block, row, lowest + 2) if higher >= 0 else splat(0)
+    return (_threshold(block, row, lowest), _threshold(block, row, lowest + 1), fours), higher
 
 
 @inlined
@@ -157,17 +143,17 @@ def _threshold(block: Block, row: Any, plane: int) -> Any:
 
 @kernel
 def advance(block: Block, clock: Array, last_step: int, heavy: int) -> None:
-    """Commit the step just visited, then take more, up to `last_step` or one of `heavy` arcs.
+    """Finish the step under way, then take more, up to `last_step` or one of `heavy` arcs.
 
     `clock` is empty, or packed planes `[bits, nodes, 32]` in which each infection's step + 1 is
     recorded.
     """
     cursor = block.cursor
     while True:
+        visit(block)
         _queue_next(block, _commit(block, clock))
         if not cursor[QUEUED] or cursor[STEPS] == last_step or cursor[WORK] >= heavy:
             return
-        visit(block)
 
 
 @callee
@@ -176,14 +162,16 @@ def _commit(block: Block, clock: Array) -> int:
     cursor, infected = block.cursor, block.infected
     live, count = splat(0), 0
     for chunk in range((cursor[QUEUED] + CHUNK - 1) // CHUNK):
+        if block.in_place:
+            live |= load(block.gained, chunk)
         for slot in range(chunk * CHUNK, chunk * CHUNK + block.found[chunk]):
-            row, gain = block.changed[slot], load(block.gained, slot)
-            live |= gain
+            block.changed[uint64(count)] = row = block.changed[uint64(slot)]
             if not block.in_place:
+                gain = load(block.gained, slot)
+                live |= gain
                 store(infected, row, load(infected, row) | gain)
-            stamp(clock, row, gain, cursor[STEPS] + 1)
-            block.changed[count] = row
-            store(block.gained, count, gain)
+                stamp(clock, row, gain, cursor[STEPS] + 1)
+                store(block.gained, count, gain)
             count += 1
     store(block.live, 0, live | swap_halves(live) if len(block.coupled) else live)
     count_level(block, count)
@@ -215,6 +203,8 @@ def _queue_next(block: Block, changed: int) -> None:
     outgoing = 0
     for slot in range(changed):
         outgoing += int64(starts[block.changed[slot] + 1] - starts[block.changed[slot]])
+        if outgoing * _SPARSE > arcs:
+            break
     cursor[TICKET], cursor[DENSE] = 0, outgoing * _SPARSE > arcs
     if cursor[DENSE]:
         cursor[QUEUED], cursor[WORK] = block.reachable, arcs
@@ -222,7 +212,11 @@ def _queue_next(block: Block, changed: int) -> None:
 
     queued = 0
     for slot in range(changed):
-        row, gain = block.changed[slot], load(block.gained, slot)
+        row = block.changed[slot]
+        if block.in_place:
+            gain = load(block.infected, row) & load(block.live, 0)
+        else:
+            gain = load(block.gained, slot)
         if len(block.coupled):  # the row's own threshold for the other contagion has changed
             queued = _offer(block, row, swap_halves(gain), queued)
         for arc in range(starts[row], starts[row + 1]):

@@ -136,10 +136,13 @@ def splat(_: Any, byte: Any) -> Any:
 @intrinsic
 def any_set(_: Any, value: Any) -> Any:
     """Whether any lane is set."""
-    whole = ir.IntType(WIDTH)
-    return _typed(
-        types.boolean(Lanes), lambda b, x: b.icmp_unsigned("!=", b.bitcast(x, whole), whole(0))
-    )
+
+    def emit(builder: Any, vector: Any) -> Any:
+        parts, bits = ir.VectorType(ir.IntType(64), BYTES // 8), ir.IntType(BYTES // 8)
+        differ = builder.icmp_unsigned("!=", builder.bitcast(vector, parts), parts(None))
+        return builder.icmp_unsigned("!=", builder.bitcast(differ, bits), bits(0))
+
+    return _typed(types.boolean(Lanes), emit)
 
 
 @intrinsic
@@ -160,16 +163,24 @@ def swap_halves(_: Any, value: Any) -> Any:
     return _typed(Lanes(Lanes), lambda b, x: _shuffle(b, x, x, picks))
 
 
-@intrinsic
-def interleave(_: Any, first: Any, second: Any) -> Any:
-    """The bytes of both, taken in turns: 64 bytes, as a pair."""
-    picks = [i // 2 + i % 2 * BYTES for i in range(2 * BYTES)]
-
+def _two_shuffles(picks: list[int], step: int) -> tuple[Any, Any]:
     def emit(builder: Any, x: Any, y: Any) -> Any:
-        halves = [_shuffle(builder, x, y, half) for half in (picks[:BYTES], picks[BYTES:])]
-        return cgutils.pack_array(builder, halves)
+        pair = [_shuffle(builder, x, y, [pick + more for pick in picks]) for more in (0, step)]
+        return cgutils.pack_array(builder, pair)
 
     return _typed(types.UniTuple(Lanes, 2)(Lanes, Lanes), emit)
+
+
+@intrinsic
+def pair_halves(_: Any, first: Any, second: Any) -> Any:
+    """The low halves of both, and their high halves."""
+    return _two_shuffles([i // 16 * BYTES + i % 16 for i in range(BYTES)], 16)
+
+
+@intrinsic
+def interleave(_: Any, first: Any, second: Any) -> Any:
+    """Within each half, the bytes of both in turns: the low 8 of each, and the high 8."""
+    return _two_shuffles([i // 16 * 16 + i % 16 // 2 + i % 2 * BYTES for i in range(BYTES)], 8)
 
 
 @intrinsic

@@ -10,7 +10,7 @@ from __future__ import annotations
 from typing import Any, TypeVar
 
 from numba import extending, types
-from numba.core import cgutils, imputils
+from numba.core import cgutils, imputils, registry
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 
 T = TypeVar("T", bound=tuple[Any, ...])
@@ -38,13 +38,19 @@ class _RecordModel(extending.models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: _RecordType) -> None:
         contents = manager.lookup(kind.contents).get_value_type()
         super().__init__(manager, kind, contents.as_pointer())
+        self._size = registry.cpu_target.target_context.get_abi_sizeof(contents)
+
+    def from_argument(self, _builder: Any, argument: Any) -> Any:
+        """Tell LLVM that it may read a field early, so that it does so outside of loops."""
+        argument.attributes.dereferenceable, argument.attributes.align = self._size, 8
+        return argument
 
 
 @extending.unbox(_RecordType)  # type: ignore[untyped-decorator]
 def _unbox(kind: _RecordType, value: Any, caller: Any) -> Any:
     """Put the fields on the caller's stack. The tuple keeps the arrays alive during the call."""
-    context = caller.context.subtarget(enable_nrt=False)
-    fields = caller._replace(context=context).unbox(kind.contents, value)
+    uncounted = caller.context.subtarget(enable_nrt=False).get_python_api(caller.builder)
+    fields = uncounted.to_native_value(kind.contents, value)
     address = cgutils.alloca_once_value(caller.builder, fields.value)
     return extending.NativeValue(address, fields.is_error)
 

@@ -12,8 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpu_twoc.backends.cpu.arcs.rows import (
+    most_targets,
+    row_limits,
+    row_nodes,
+    row_salts,
+    row_weights,
+)
 from gpu_twoc.backends.cpu.packing import runs_per_block
-from gpu_twoc.backends.cpu.rows import most_targets, row_limits, row_nodes, row_salts, row_weights
 from gpu_twoc.backends.ordering import ordered
 from gpu_twoc.graph import Graph, derived
 from gpu_twoc.graph.units import LIMIT

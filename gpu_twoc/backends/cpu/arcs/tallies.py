@@ -4,9 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from gpu_twoc.backends.cpu.arcs.rows import (
+    most_targets,
+    row_limits,
+    row_salts,
+    row_weights,
+    word_draws,
+)
+from gpu_twoc.backends.cpu.arcs.scatter import BURST, KEPT, Tallies
 from gpu_twoc.backends.cpu.product import Block
-from gpu_twoc.backends.cpu.rows import most_targets, row_limits, row_salts, row_weights, word_draws
-from gpu_twoc.backends.cpu.scatter import BURST, KEPT, Tallies
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.model.chance import arc_limits
 from gpu_twoc.model.dice import NO_SALTS
