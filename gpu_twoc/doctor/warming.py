@@ -15,7 +15,7 @@ from gpu_twoc.formats.datasets import load_dataset
 from gpu_twoc.formats.objects import as_graph
 from gpu_twoc.graph import Graph, sources, structure
 from gpu_twoc.model.seeding import sample_seeds
-from gpu_twoc.model.thresholds import RandomThreshold
+from gpu_twoc.model.thresholds import RandomThreshold, fractional_threshold
 from gpu_twoc.runtime import process
 from gpu_twoc.runtime.jit import compiler
 from gpu_twoc.simulation import simulate
@@ -48,7 +48,10 @@ def _graphs() -> tuple[Graph, Graph]:
 def _simulations() -> None:
     for graph in _graphs():
         states = sample_seeds(graph, 1, rng=0)
-        for threshold, transmission in (3, None), (RandomThreshold(), 0.5):
+        for threshold, transmission in (
+            (fractional_threshold(graph, 0.2), None),
+            (RandomThreshold(), 0.5),
+        ):
             outcome = simulate(graph, states, threshold, transmission=transmission, rng=0)
             outcome.times  # noqa: B018
 

@@ -1,5 +1,8 @@
 """Every back end against the plain reference: infection times, and all that follows from them."""
 
+from types import SimpleNamespace
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 import torch
@@ -7,7 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_twoc as tc
+from gpu_twoc.backends.cpu import blocks
 from tests.cases import INTERACTING_KINDS, THRESHOLD_KINDS, Case, random_case
+
+CPU = SimpleNamespace(device="cpu", backend="cpu")
 
 
 def check(case, target, blocked=None):
@@ -64,7 +70,7 @@ def test_each_number_of_contagions_over_many_words(target, contagions):
     check(case, target, np.roll(case.states, 1, axis=0))
 
 
-@pytest.mark.parametrize("top", [4, 5, 16, 17, 40])
+@pytest.mark.parametrize("top", [4, 5, 8, 9, 16, 17, 40])
 @pytest.mark.parametrize("kind", [*THRESHOLD_KINDS, "mixed"])
 def test_large_thresholds(target, top, kind):
     check(random_case(top, nodes=80, degree=70, kind=kind, top=top, seeds=top / 70), target)
@@ -103,6 +109,39 @@ def test_a_hub_counts_past_65535(target):
     threshold[0] = 65_537
     outcome = check(Case(leaves + 1, edges, False, states, threshold, 1), target)
     assert outcome.times[:, 0, 0].tolist() == [1, -1]
+
+
+@given(
+    seed=st.integers(0, 10**6),
+    nodes=st.integers(1, 400),
+    degree=st.sampled_from([3, 12, 30]),
+    contagions=st.integers(1, 3),
+    directed=st.booleans(),
+    kind=st.sampled_from(THRESHOLD_KINDS + INTERACTING_KINDS),
+    top=st.sampled_from([3, 10]),
+)
+def test_sifted_outbreaks_large_and_small(seed, **shape):
+    """What `cpu` does where the rows leave the cache. Few seeds leave most of the sieve open."""
+    case = random_case(seed, runs=4, seeds=np.array([[0.3], [0.02], [0.02], [0.005]]), **shape)
+    blocked = np.random.default_rng(seed).random(case.nodes) < 0.05
+    with patch.object(blocks, "_CACHED_ROWS", 0):
+        check(case, CPU, blocked * 1)
+
+
+@pytest.mark.parametrize("threads", [1, 4])
+def test_a_small_outbreak_is_followed_through_the_sieve(set_threads, monkeypatch, threads):
+    """Hubs settle contagion 1 at once. Contagion 2 creeps along a path at the ends of the lists."""
+    monkeypatch.setattr(blocks, "_CACHED_ROWS", 0)
+    monkeypatch.setattr(blocks, "_HEAVY", 100)
+    set_threads(threads)
+    hubs, others = np.arange(9), 9 + np.random.default_rng(0).permutation(3000)
+    spokes = np.stack(np.meshgrid(hubs, others), -1).reshape(-1, 2)
+    edges = np.concatenate([spokes, np.stack([others[:-1], others[1:]], 1)])
+    states, blocked = np.zeros((1, 3009), np.uint8), np.zeros(3009, int)
+    states[0, hubs[:5]], states[0, others[::30]] = 1, 2
+    blocked[hubs], blocked[others[10::30]] = 2, 2
+    outcome = check(Case(3009, edges, False, states, 1), CPU, blocked)
+    assert outcome.curve[0, 1, 1] > 100
 
 
 def test_a_graph_too_large_for_the_cache():

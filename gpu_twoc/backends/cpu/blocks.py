@@ -12,6 +12,7 @@ from gpu_twoc.backends.cpu import packing, product
 from gpu_twoc.backends.cpu.counting import new_scratch, tally
 from gpu_twoc.backends.cpu.planes import Planes, fixed_planes
 from gpu_twoc.backends.cpu.product import CHUNK, QUEUED, STEPS, WORK, Block
+from gpu_twoc.backends.cpu.sifting import MESH, fill_sieve
 from gpu_twoc.backends.ordering import ordered
 from gpu_twoc.graph import Graph, derived
 from gpu_twoc.model.batch import Batch
@@ -19,6 +20,7 @@ from gpu_twoc.runtime import threads
 from gpu_twoc.runtime.arrays import Array, new_bytes
 from gpu_twoc.runtime.jit.lanes import BYTES, WIDTH
 
+_CACHED_ROWS = 2**18  # more than these do not stay in the cache
 _HEAVY = 1_000_000  # arcs in a step from which it pays to wake other threads
 _LONG = 2**23  # and from which one thread comes back to look for Ctrl-C
 _STEPS_PER_CALL = 256  # Ctrl-C is seen only between calls of a kernel
@@ -100,7 +102,7 @@ class Blocks:
         arcs, reachable, work = derived(batch.graph, _extent, least if self._is_plain else 0)
         if blocked is None:
             blocked = self._packed_runs(batch.blocked, runs)
-        chunks = reachable // CHUNK + 1
+        chunks, sifted = reachable // CHUNK + 1, self._is_plain and len(self.rank) > _CACHED_ROWS
         block = Block(
             *arcs,
             reachable=reachable,
@@ -110,6 +112,8 @@ class Blocks:
             blocked=blocked,
             infected=self._seeded(runs, scratch),
             live=np.packbits(self._counts[runs.start // self.stride], bitorder="little"),
+            sieve=np.empty(-(-len(self.rank) // MESH) if sifted else 0, np.bool_),
+            common=np.zeros(BYTES, np.uint8),
             in_place=in_place,
             cursor=np.array([0, 0, reachable, True, work], np.int64),
             queue=np.empty(reachable, np.uint32),
@@ -120,6 +124,8 @@ class Blocks:
             sizes=sizes,
             scratch=scratch,
         )
+        if sifted:
+            fill_sieve(block.sieve, block.infected, block.live, block.common)
         if self._is_plain:
             return block, partial(_advance, block, threads.available())
         from gpu_twoc.backends.cpu.arcs import scatter
@@ -173,12 +179,13 @@ def _own_planes(part: Batch) -> Planes:
     return drawn_planes(part)
 
 
-def _extent(graph: Graph, least: int) -> tuple[list[Array], int, int]:
+def _extent(graph: Graph, least: int) -> tuple[tuple[Array, Array, Array, Array], int, int]:
     """The first fields of a `Block`, the rows with at least so many sources, and their arcs."""
-    _, degrees, *both = ordered(graph)
-    arcs = [one for starts, ends in both for one in (starts.view(np.uint64), ends.view(np.uint32))]
+    _, degrees, (starts, sources), (outward, targets) = ordered(graph)
+    inward = starts.view(np.uint64), sources.view(np.uint32)
     reachable = int(np.count_nonzero(degrees >= least))
-    return arcs, reachable, int(arcs[0][reachable])
+    arcs = *inward, outward.view(np.uint64), targets.view(np.uint32)
+    return arcs, reachable, int(starts[reachable])
 
 
 def _advance(block: Block, available: int, clock: Array, last_step: int) -> None:

@@ -7,7 +7,7 @@ count).
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -19,57 +19,46 @@ from gpu_twoc.runtime.jit.lanes import (
     load,
     lowest_bit,
     nonzero_bytes,
-    prefetch,
     splat,
     store,
 )
 
 LOW, MAX_PLANES = 3, 32
-_CACHED_ROWS = 2**18  # more than these do not stay in the cache, so they are fetched early
-_AHEAD = 48  # by so many arcs
+# The low planes, an array that holds the higher ones, and how many those are.
+Counter: TypeAlias = tuple[tuple[Any, Any, Any], Array, int]
 
 
 @inlined
-def run_out(
-    rows: Array, picks: Array, at: Any, end: Any, wanted: Any, low: Any, spill: Array, higher: int
-) -> Any:
-    """The wanted lanes in which a counter falls below 0 when `rows[picks[at:end]]` are taken off.
+def run_out(rows: Array, picks: Array, span: tuple[Any, Any], wanted: Any, counter: Counter) -> Any:
+    """The wanted lanes in which a counter falls below 0 as the rows in a span of `picks` come off.
 
-    It has three `low` planes, and `higher` more in `spill`. It stops once all those lanes have.
+    It stops once all have.
     """
-    (ones, twos, fours), short = low, wanted
+    (ones, twos, fours), spill, higher = counter
+    (at, end), short = span, wanted
     while at + uint64(8) <= end:
-        _fetch_ahead(rows, picks, at)
-        ones, twos, early = _subtract_four(rows, picks, at, ones, twos)
-        ones, twos, late = _subtract_four(rows, picks, at + uint64(4), ones, twos)
-        fours, borrow = _subtract(fours, early, late)
-        short &= ~_borrow(spill, higher, borrow)
+        ones, twos, early = subtract_four(rows, picks, at, ones, twos)
+        ones, twos, late = subtract_four(rows, picks, at + uint64(4), ones, twos)
+        fours, borrow = subtract(fours, early, late)
+        short &= ~borrow_higher(spill, higher, borrow)
         if not any_set(short):
             return wanted
         at += uint64(8)
-    _fetch_ahead(rows, picks, at)
     early = late = splat(0)
     if at + uint64(4) <= end:
-        ones, twos, early = _subtract_four(rows, picks, at, ones, twos)
+        ones, twos, early = subtract_four(rows, picks, at, ones, twos)
         at += uint64(4)
     for _ in range(3):
         if at < end:
-            ones, borrow = _subtract(ones, load(rows, picks[at]), splat(0))
-            twos, borrow = _subtract(twos, borrow, splat(0))
+            ones, borrow = subtract(ones, load(rows, picks[at]), splat(0))
+            twos, borrow = subtract(twos, borrow, splat(0))
             late |= borrow
             at += uint64(1)
-    return wanted & (~short | _borrow(spill, higher, _subtract(fours, early, late)[1]))
+    return wanted & (~short | borrow_higher(spill, higher, subtract(fours, early, late)[1]))
 
 
 @inlined
-def _fetch_ahead(rows: Array, picks: Array, at: Any) -> None:
-    if len(rows) > _CACHED_ROWS and int64(at) + _AHEAD + 8 <= len(picks):
-        for ahead in range(_AHEAD, _AHEAD + 8):
-            prefetch(rows, picks[at + uint64(ahead)])
-
-
-@inlined
-def _subtract(plane: Any, first: Any, second: Any) -> tuple[Any, Any]:
+def subtract(plane: Any, first: Any, second: Any) -> tuple[Any, Any]:
     """A full subtractor in each lane: the new plane, and the borrow."""
     odd = first ^ second
     return plane ^ odd, first & second | ~plane & odd
@@ -83,19 +72,20 @@ def _row(rows: Array, picks: Array | None, at: Any) -> Any:
 
 
 @inlined
-def _subtract_four(rows: Array, picks: Array | None, at: Any, ones: Any, twos: Any) -> Any:
-    ones, early = _subtract(ones, _row(rows, picks, at), _row(rows, picks, at + uint64(1)))
+def subtract_four(rows: Array, picks: Array | None, at: Any, ones: Any, twos: Any) -> Any:
+    """Take four rows off the two lowest planes: those planes, and the borrow."""
+    ones, early = subtract(ones, _row(rows, picks, at), _row(rows, picks, at + uint64(1)))
     at += uint64(2)
-    ones, late = _subtract(ones, _row(rows, picks, at), _row(rows, picks, at + uint64(1)))
-    twos, borrow = _subtract(twos, early, late)
+    ones, late = subtract(ones, _row(rows, picks, at), _row(rows, picks, at + uint64(1)))
+    twos, borrow = subtract(twos, early, late)
     return ones, twos, borrow
 
 
 @inlined
-def _borrow(spill: Array, higher: int, borrow: Any) -> Any:
+def borrow_higher(spill: Array, higher: int, borrow: Any) -> Any:
     """Take a borrow through the higher planes, and return what leaves the top."""
     for plane in range(higher):
-        bits, borrow = _subtract(load(spill, plane), borrow, splat(0))
+        bits, borrow = subtract(load(spill, plane), borrow, splat(0))
         store(spill, plane, bits)
     return borrow
 
@@ -118,9 +108,9 @@ def add_counts(rows: Array, count: int, totals: Array, at: int, scratch: Array) 
     whole = count - count % 8
     for first in range(0, whole, 8 * 255):
         for row in range(first, min(first + 8 * 255, whole), 8):
-            ones, twos, early = _subtract_four(rows, None, uint64(row), ones, twos)
-            ones, twos, late = _subtract_four(rows, None, uint64(row + 4), ones, twos)
-            fours, eights = _subtract(fours, early, late)
+            ones, twos, early = subtract_four(rows, None, uint64(row), ones, twos)
+            ones, twos, late = subtract_four(rows, None, uint64(row + 4), ones, twos)
+            fours, eights = subtract(fours, early, late)
             _add_bytes(scratch, eights, int64(0))
         _flush(scratch, totals, at, int64(3))
     if whole:

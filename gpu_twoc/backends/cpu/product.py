@@ -2,11 +2,13 @@
 
 A step has two halves. `visit` counts the infected sources of the queued rows and notes what each
 row gains; threads can share it. `commit` applies the gains and queues the next rows.
-`counting` has the arithmetic.
 
-Work is skipped in three ways. A lane that did not change in a step never changes again, so it
-stops being live. A row is left as soon as each live lane is infected or vaccinated there. And when
-few rows changed, only their targets are queued.
+A row's counter (see `counting`) starts at threshold - 1 in every lane, and each source subtracts
+its lanes. Where it runs out, the threshold is reached.
+
+Work is skipped in four ways. A lane that did not change in a step never changes again, so it
+stops being live. A row is left as soon as each live lane is infected or vaccinated there. When few
+rows changed, only their targets are queued. And on large graphs, `sifting` passes over sources.
 
 With `in_place`, gains count at once. That reaches the same fixed point in fewer steps if the
 contagions are independent, but the steps are then not the model's. Threads may race to read a
@@ -19,18 +21,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_twoc.backends.cpu.counting import LOW, MAX_PLANES, add_counts, run_out
+from gpu_twoc.backends.cpu.counting import LOW, MAX_PLANES, Counter, add_counts, run_out
+from gpu_twoc.backends.cpu.sifting import fetch_distance, fill_sieve, run_out_sifted, streak
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.runtime.jit.compiler import callee, inlined, int64, kernel, uint32, uint64
-from gpu_twoc.runtime.jit.lanes import (
-    BYTES,
-    any_set,
-    load,
-    splat,
-    store,
-    swap_halves,
-    take_ticket,
-)
+from gpu_twoc.runtime.jit.lanes import BYTES, any_set, load, splat, store, swap_halves, take_ticket
 from gpu_twoc.runtime.jit.records import by_address
 
 CHUNK = 128  # queued rows that a thread takes at a time
@@ -55,6 +50,8 @@ class Block(NamedTuple):
     blocked: Array  # packed
     infected: Array  # packed
     live: Array  # packed, one row, flat
+    sieve: Array  # bool, for `sifting`; empty if the rows fit the cache
+    common: Array  # packed, one row, flat
     in_place: bool
     cursor: Array  # int64: next chunk, steps done, rows queued, whether all are, their arcs
     queue: Array  # uint32 [reachable]
@@ -70,24 +67,28 @@ class Block(NamedTuple):
 def visit(block: Block) -> None:
     """Take chunks of the queue until none is left."""
     spill = np.empty((MAX_PLANES, BYTES), np.uint8)
-    simple = len(block.offsets) == 2 and len(block.thresholds) <= LOW and not len(block.coupled)
+    uniform = len(block.offsets) == 2 and not len(block.coupled)
+    simple = uniform and len(block.thresholds) <= LOW and not len(block.sieve)
+    common = load(block.common, 0) if block.cursor[DENSE] else splat(255)  # else the sieve is stale
     while True:
         chunk = take_ticket(block.cursor)
         if chunk * CHUNK >= block.cursor[QUEUED]:
             return
         if simple:  # as a constant, so that this case gets a loop of its own
-            _visit_chunk(block, chunk, spill, True)
+            _visit_chunk(block, chunk, spill, common, True)
         else:
-            _visit_chunk(block, chunk, spill, False)
+            _visit_chunk(block, chunk, spill, common, False)
+            common |= streak(block.infected, chunk * CHUNK)
 
 
 @inlined
-def _visit_chunk(block: Block, chunk: int, spill: Array, simple: bool) -> None:
-    """`simple` says that all rows have the same thresholds, and that they fit the low planes."""
+def _visit_chunk(block: Block, chunk: int, spill: Array, common: Any, simple: bool) -> None:
+    """`simple`: all rows have the same thresholds, which fit the low planes, and none is sifted."""
     slot = first = uint64(chunk * CHUNK)
     dense, live, union = block.cursor[DENSE], load(block.live, 0), splat(0)
     starts, infected = block.source_starts, block.infected
-    low, higher = _set_counter(block, uint32(0), spill)
+    low = _set_counter(block, uint32(0), spill)[0]
+    distance = fetch_distance(int64(starts[first + uint64(1)] - starts[first]))
     position, last = first, uint64(min(chunk * CHUNK + CHUNK, block.cursor[QUEUED]))
     while position < last:
         row = uint32(position) if dense else block.queue[position]
@@ -95,12 +96,13 @@ def _visit_chunk(block: Block, chunk: int, spill: Array, simple: bool) -> None:
         wanted = live & open_lanes(block, row)
         if not any_set(wanted):
             continue
-        if simple:
-            higher = 0
+        counter = (low, spill, int64(0)) if simple else _set_counter(block, row, spill)
+        arcs = starts[row], starts[uint64(row) + uint64(1)]
+        if simple or not len(block.sieve):
+            gain = run_out(infected, block.sources, arcs, wanted, counter)
         else:
-            low, higher = _set_counter(block, row, spill)
-        arc, end = starts[row], starts[uint64(row) + uint64(1)]
-        gain = run_out(infected, block.sources, arc, end, wanted, low, spill, higher)
+            sifting = block.sieve, common, distance
+            gain = run_out_sifted(infected, block.sources, arcs, wanted, counter, sifting)
         union |= gain
         if block.in_place:
             store(infected, row, load(infected, row) | gain)
@@ -121,15 +123,16 @@ def open_lanes(block: Block, row: Any) -> Any:
 
 
 @inlined
-def _set_counter(block: Block, row: Any, spill: Array) -> tuple[Any, int]:
-    """The low planes of a row's threshold - 1, and how many higher ones went into `spill`."""
+def _set_counter(block: Block, row: Any, spill: Array) -> Counter:
+    """A row's threshold - 1."""
     own = uint32(row if len(block.offsets) > 2 else 0)
     lowest = block.offsets[own]
     higher = block.offsets[own + uint32(1)] - lowest - LOW
     for plane in range(higher):
         store(spill, plane, _threshold(block, row, lowest + LOW + plane))
     fours = _threshold(block, row, lowest + 2) if higher >= 0 else splat(0)
-    return (_threshold(block, row, lowest), _threshold(block, row, lowest + 1), fours), higher
+    low = _threshold(block, row, lowest), _threshold(block, row, lowest + 1), fours
+    return low, spill, higher
 
 
 @inlined
@@ -208,6 +211,7 @@ def _queue_next(block: Block, changed: int) -> None:
     cursor[TICKET], cursor[DENSE] = 0, outgoing * _SPARSE > arcs
     if cursor[DENSE]:
         cursor[QUEUED], cursor[WORK] = block.reachable, arcs
+        fill_sieve(block.sieve, block.infected, block.live, block.common)
         return
 
     queued = 0

@@ -100,18 +100,27 @@ def store(_: Any, rows: Any, row: Any, value: Any) -> Any:
     return _typed(signature, lambda b, data, i, x: b.store(x, _row(b, data, i), align=1))
 
 
-@intrinsic
-def prefetch(_: Any, rows: Any, row: Any) -> Any:
-    """Start to bring `rows[row]` into the cache: a packed row, or an item of a flat array."""
-
+def _prefetch(rows: Any, locality: int) -> Any:
     def emit(builder: Any, data: Any, index: Any) -> None:
         address = builder.gep(data, [builder.mul(index, index.type(BYTES if rows.ndim > 1 else 1))])
         data = builder.bitcast(address, _BYTE.as_pointer())
         kind = ir.FunctionType(ir.VoidType(), [data.type, _INT, _INT, _INT])
         hint = builder.module.declare_intrinsic("llvm.prefetch", [data.type], kind)
-        builder.call(hint, [data, _INT(0), _INT(3), _INT(1)])  # to read, to keep, as data
+        builder.call(hint, [data, _INT(0), _INT(locality), _INT(1)])  # to read, as data
 
     return _typed(types.none(rows, types.intp), emit)
+
+
+@intrinsic
+def prefetch(_: Any, rows: Any, row: Any) -> Any:
+    """Start to bring `rows[row]` into the cache: a packed row, or an item of a flat array."""
+    return _prefetch(rows, 3)
+
+
+@intrinsic
+def prefetch_far(_: Any, rows: Any, row: Any) -> Any:
+    """The same, only as far as the second level, which can wait for more rows at once."""
+    return _prefetch(rows, 2)
 
 
 @intrinsic
