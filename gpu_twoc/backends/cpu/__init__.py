@@ -29,7 +29,6 @@ from gpu_twoc.runtime.progress import progress
 T = TypeVar("T")
 
 _BLOCKS_IN_A_SPAN = 8  # whose lanes are either all packed or all taken one by one
-_SURELY_FITS = 2**26  # bytes; asking the system would add a tenth to the time of so little
 _BYTES_PER_ENTRY = 4  # results and clocks, for one node in one lane
 
 
@@ -38,10 +37,9 @@ class CpuBackend:
 
     def capacity(self, batch: Batch) -> int:
         stride = runs_per_block(batch)
-        blocks = -(-batch.runs // stride)
+        if batch.runs <= stride:  # fewer runs would take a whole block all the same
+            return stride
         per_block = _BYTES_PER_ENTRY * batch.nodes * batch.contagions * stride
-        if blocks == 1 or blocks * per_block <= _SURELY_FITS:  # there is no less than a block
-            return stride * blocks
         return stride * max(1, free_memory(batch.device) // 2 // per_block)
 
     def spread(self, batch: Batch) -> Spread:
