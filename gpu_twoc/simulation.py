@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -18,14 +18,11 @@ from gpu_twoc.model.batch import Batch, make_batch
 from gpu_twoc.model.chance import arc_limits
 from gpu_twoc.model.draws import GROUP, live_words, peppers, salts
 from gpu_twoc.model.options import Model, ModelOptions, takes_model
-from gpu_twoc.model.sparse import Sparse
 from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.arrays import Array
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_NO_STATES = torch.from_numpy(np.empty((0, 0), np.uint8))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,13 +38,16 @@ class Outcome:
     final: Tensor
     new_infections: Tensor
     fraction: Tensor
-    _kept: Batch  # without its states, if there are `_seeds`
+    _kept: Batch  # hollow, which does for the back end's curve and levels
     _backend: Backend
-    _seeds: Sparse | None = None
 
     @cached_property
     def _batch(self) -> Batch:
-        return self._kept if self._seeds is None else self._kept.with_seeds(self._seeds)
+        return self._kept.filled()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An older pickle has only `_batch`."""
+        vars(self).update({"_kept": state.get("_batch")} | state)
 
     @cached_property
     def curve(self) -> Tensor:
@@ -56,13 +56,13 @@ class Outcome:
         Step 0 is the seeds, and the last step is the last in which any run changed.
         """
         backend = self._backend
-        return in_parts(backend, self._batch, lambda part: [backend.curve(part)])[0]
+        return in_parts(backend, self._kept, lambda part: [backend.curve(part)])[0]
 
     @cached_property
     def times(self) -> Tensor:
         """The step of each infection, `int32 [runs, nodes, contagions]`; -1 for never."""
         backend = self._backend
-        return in_parts(backend, self._batch, lambda part: [backend.levels(part).times()])[0]
+        return in_parts(backend, self._kept, lambda part: [backend.levels(part).times()])[0]
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each infection: `run`, `node` (its label), `contagion` (from 1) and `step`.
@@ -73,7 +73,7 @@ class Outcome:
 
         times = self.times.cpu().numpy()
         runs, nodes, contagions = infected = np.nonzero(times >= 0)
-        steps, labels = times[infected].astype(np.int64), self._batch.graph.labels[nodes]
+        steps, labels = times[infected].astype(np.int64), self._kept.graph.labels[nodes]
         return pd.DataFrame(
             {"run": runs, "node": labels, "contagion": contagions + 1, "step": steps}
         )
@@ -87,7 +87,7 @@ class Outcome:
         """
         import pandas as pd
 
-        batch = self._batch
+        batch = self._kept
         run = checks.integer("run", run, 0, batch.runs - 1)
         times, rows = times_of(self, run).cpu().numpy(), sources(batch.graph)
         tails, heads = rows.nodes, rows.owners()
@@ -107,7 +107,7 @@ class Outcome:
 
     def __repr__(self) -> str:
         return (
-            f"Outcome(runs={len(self.final)}, nodes={self.final.shape[1]}, "
+            f"Outcome(runs={self._kept.runs}, nodes={self._kept.nodes}, "
             f"mean new_infections={self.new_infections.double().mean():.1f}, "
             f"mean fraction={self.fraction.mean():.4f})"
         )
@@ -152,9 +152,7 @@ def outcome_of(batch: Batch, backend: Backend) -> Outcome:
     """Simulate a checked batch."""
     final, seeded, infected = in_parts(backend, batch, backend.spread)
     new, fraction = _totals(seeded, infected, batch.contagions * batch.nodes)
-    if (seeds := batch.seeds) is not None:  # the states may be the caller's, who may change them
-        batch = replace(batch, states=_NO_STATES, _listed=None)
-    return Outcome(final, new, fraction, batch, backend, seeds)
+    return Outcome(final, new, fraction, batch.hollow(), backend)
 
 
 def _totals(seeded: Tensor, infected: Tensor, most: int) -> tuple[Tensor, Tensor]:
@@ -171,7 +169,7 @@ def times_of(outcome: Outcome, run: int) -> Tensor:
     """`outcome.times[run]`, without working out those of all runs."""
     if "times" in vars(outcome):
         return outcome.times[run]
-    batch = outcome._batch
+    batch = outcome._kept
     return outcome._backend.levels(batch.part(slice(run - run % batch.grain, run + 1))).times()[-1]
 
 

@@ -28,21 +28,21 @@ def select_backend(name: Any, device: torch.device) -> Backend:
 
 
 def list_seeds(name: Any, states: Array) -> Sparse | None:
-    """States on the host as a list, if the back end of this name is then done sooner."""
+    """States on the host as a list, if this name gives `cpu`: no other takes a hollow batch."""
     if not isinstance(name, str) or name not in ("auto", "cpu"):
         return None
+    from gpu_twoc.backends.cpu import is_worth_putting_off
     from gpu_twoc.backends.cpu.listing import list_if_few
 
-    return list_if_few(states)
+    return None if is_worth_putting_off() else list_if_few(states)
 
 
 def _cpu(device: torch.device, required: bool) -> Backend:
     if device.type != "cpu":
         raise ValueError(f"backend='cpu' needs states on the CPU, got them on '{device}'")
-    from gpu_twoc.backends.cpu import CpuBackend, product
-    from gpu_twoc.runtime.jit.compiler import is_worth_avoiding
+    from gpu_twoc.backends.cpu import CpuBackend, is_worth_putting_off
 
-    if required or not is_worth_avoiding(product.advance):
+    if required or not is_worth_putting_off():
         return CpuBackend()
     from gpu_twoc.backends.impatient import ImpatientBackend
 

@@ -94,17 +94,25 @@ class Batch:
 
     @property
     def device(self) -> torch.device:
-        return self.states.device
+        return self.thresholds.device
 
     @property
     def seeds(self) -> Sparse | None:
         """The states as a list, if one is at hand."""
         return self._listed[1] if self._listed and self._listed[0] is self.states else None
 
-    def with_seeds(self, seeds: Sparse) -> Batch:
-        """The batch with these states."""
-        states = seeds.dense(self.device)
+    def hollow(self) -> Batch:
+        """If it has `seeds`, the batch with only those. Its states keep nothing but their shape."""
+        if (seeds := self.seeds) is None:
+            return self
+        states = torch.empty(seeds.shape, dtype=torch.uint8, device="meta")
         return replace(self, states=states, _listed=(states, seeds))
+
+    def filled(self) -> Batch:
+        """The inverse of `hollow`."""
+        if (seeds := self.seeds) is None:
+            return self
+        return replace(self, states=seeds.dense(self.device), _listed=None)
 
     @cached_property
     def threshold_bounds(self) -> tuple[int, int]:
@@ -127,6 +135,8 @@ class Batch:
         assert first % self.grain == 0
         rows = slice(first // self.copies, -(-last // self.copies))
         part = self._mapped(lambda tensor: tensor if len(tensor) == 1 else tensor[rows])
+        if (seeds := self.seeds) is not None:
+            part = replace(part, _listed=(part.states, seeds.part(first, last)))
         if self.chance is None:
             return part
         groups = self.chance.groups[first // GROUP : -(-last // GROUP)]
@@ -205,7 +215,7 @@ def make_batch(
 ) -> Batch:
     """Check the arguments of `simulate`, and copy them: an outcome reads them again later.
 
-    If `lister` lists the seeds, the states remain the caller's. Keep only `Batch.seeds` then.
+    If `lister` lists the seeds, the states remain the caller's. Keep only the `hollow` batch.
     """
     contagions, max_steps = model.options["contagions"], model.options["max_steps"]
     if max_steps is not None:

@@ -23,6 +23,12 @@ class Sparse(NamedTuple):
         places = np.flatnonzero(tensor.numpy())
         return cls(tuple(tensor.shape), places, tensor.numpy().ravel()[places])
 
+    def part(self, first: int, last: int) -> Sparse:
+        """The runs from `first` up to `last`."""
+        nodes = self.shape[1]
+        own = slice(*self.places.searchsorted([first * nodes, last * nodes]))
+        return Sparse((last - first, nodes), self.places[own] - first * nodes, self.values[own])
+
     def dense(self, device: torch.device) -> Tensor:
         array = np.zeros(self.shape, np.uint8)
         array.ravel()[self.places] = self.values

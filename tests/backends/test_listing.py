@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_twoc as tc
+from gpu_twoc.backends import cpu
 from gpu_twoc.backends.cpu import listing
 from tests.cases import random_case, with_weights
 
@@ -39,12 +40,27 @@ def test_listed_seeds_over_several_blocks_equal_the_reference(contagions, runs, 
     case = random_case(runs, runs=runs, contagions=contagions, kind="all", top=2, seeds=0.02)
     case = with_weights(case, 0) if weighted else case
     outcome = tc.simulate(**case.arguments("cpu"))
-    assert outcome._seeds is not None
+    assert outcome._kept.seeds is not None
     times = np.array([case.times(run, [0] * case.nodes) for run in range(runs)])
     assert outcome.final.tolist() == ((times >= 0) << np.arange(contagions)).sum(2).tolist()
     assert outcome.new_infections.tolist() == (times > 0).sum((1, 2)).tolist()
     assert outcome.times.tolist() == times.tolist()
     assert outcome.curve[:, 0].tolist() == (times == 0).sum(1).tolist()
+
+
+@pytest.mark.parametrize("transmission", [None, 0.7])
+@pytest.mark.parametrize("threshold", [1, tc.RandomThreshold(0, 0.3)])
+def test_a_list_gives_what_a_copy_gives_in_parts_too(monkeypatch, threshold, transmission):
+    case = random_case(0, runs=300, seeds=0.02)
+    model = {"threshold": threshold, "transmission": transmission, "rng": 0}
+    copied = tc.simulate(case.graph, case.states.astype(int), **model)
+    expected = copied.final, copied.curve, copied.times, copied._batch.states
+    monkeypatch.setattr(cpu, "free_memory", lambda _: 0)
+    listed = tc.simulate(case.graph, case.states, **model)
+    assert (copied._kept.seeds is None, listed._kept.seeds is None) == (True, False)
+    assert listed.transmissions(200).equals(copied.transmissions(200))
+    found = listed.final, listed.curve, listed.times, listed._batch.states
+    assert all(map(torch.equal, found, expected))
 
 
 @pytest.mark.parametrize("seeds", [0.02, 0.5])

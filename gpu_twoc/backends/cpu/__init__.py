@@ -14,6 +14,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from gpu_twoc.backends.cpu import product
 from gpu_twoc.backends.cpu.blocks import Blocks
 from gpu_twoc.backends.cpu.levels import CpuLevels, Timed
 from gpu_twoc.backends.cpu.packing import over_nodes, runs_per_block
@@ -22,7 +23,8 @@ from gpu_twoc.backends.interface import Spread
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.runtime import threads
 from gpu_twoc.runtime.arrays import Array, new_bytes
-from gpu_twoc.runtime.jit.lanes import BYTES, WIDTH
+from gpu_twoc.runtime.jit.compiler import is_worth_avoiding
+from gpu_twoc.runtime.jit.lanes import BYTES
 from gpu_twoc.runtime.memory import free_memory
 from gpu_twoc.runtime.progress import progress
 
@@ -30,6 +32,11 @@ T = TypeVar("T")
 
 _BLOCKS_IN_A_SPAN = 8  # whose lanes are either all packed or all taken one by one
 _BYTES_PER_ENTRY = 4  # results and clocks, for one node in one lane
+
+
+def is_worth_putting_off() -> bool:
+    """Whether this back end would make a process of one job wait for the compiler."""
+    return is_worth_avoiding(product.advance)
 
 
 class CpuBackend:
@@ -53,11 +60,10 @@ class CpuBackend:
     def curve(self, batch: Batch) -> Tensor:
         blocks = Blocks(batch)
         parts = _over_spans(batch.runs, blocks.stride, blocks.level_sizes)
-        counts = np.zeros((max(map(len, parts)), len(parts), WIDTH), np.int64)
-        for at, part in enumerate(parts):
-            counts[: len(part), at] = part
-        curve = np.concatenate([blocks.sizes()[:1], blocks.by_run(counts)])
-        return torch.from_numpy(np.ascontiguousarray(curve.swapaxes(0, 1)))
+        curve = np.zeros((batch.runs, max(map(len, parts)), batch.contagions), np.int64)
+        for first, part in zip(range(0, batch.runs, blocks.stride), parts, strict=True):
+            curve[first : first + blocks.stride, : len(part)] = part.swapaxes(0, 1)
+        return torch.from_numpy(curve)
 
     def levels(self, batch: Batch) -> CpuLevels:
         blocks = Blocks(batch)

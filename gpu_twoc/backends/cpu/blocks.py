@@ -24,6 +24,7 @@ _CACHED_ROWS = 2**18  # more than these do not stay in the cache
 _HEAVY = 1_000_000  # arcs in a step from which it pays to wake other threads
 _LONG = 2**23  # and from which one thread comes back to look for Ctrl-C
 _STEPS_PER_CALL = 256  # Ctrl-C is seen only between calls of a kernel
+_COUNTED_STEPS = 64  # in a call, for a curve
 _NO_SIZES = np.empty((0, WIDTH), np.int64)
 _ABSENT = np.empty((0, BYTES), np.uint8)
 _NO_CLOCK = np.empty((0, 0, BYTES), np.uint8)
@@ -71,27 +72,30 @@ class Blocks:
         return clock[: (steps + 1).bit_length()], steps
 
     def level_sizes(self, runs: slice) -> Array:
-        """A block's infections in each step from 1 on, `int64 [steps, 256]`."""
-        sizes, levels = np.zeros((_STEPS_PER_CALL, WIDTH), np.int64), [_NO_SIZES]
+        """A block's curve, `int64 [steps + 1, runs, contagions]`, counted as it takes the steps."""
+        sizes = np.zeros((_COUNTED_STEPS, WIDTH), np.int64)
         block, advance = self._start(runs, in_place=False, sizes=sizes)
+        count, at = runs.stop - runs.start, runs.start // self.stride
+        levels = [self._by_run(self._counts[None, at : at + 1], count)]
         while last_step := self._next_stop(block):
             first = int(block.cursor[STEPS])
-            advance(_NO_CLOCK, last_step)
-            taken = np.arange(first, block.cursor[STEPS]) % _STEPS_PER_CALL
-            levels.append(sizes[taken])
+            advance(_NO_CLOCK, min(last_step, first + _COUNTED_STEPS))
+            taken = np.arange(first, block.cursor[STEPS]) % _COUNTED_STEPS
+            levels.append(self._by_run(sizes[taken, None], count))
             sizes[taken] = 0
         return np.concatenate(levels)
 
     def sizes(self) -> Array:
         """`int64 [2, runs, contagions]`: the seeds, and the infected in final rows or on clocks."""
-        return self.by_run(self._counts.reshape(2, self._blocks, WIDTH))
+        return self._by_run(self._counts.reshape(2, self._blocks, WIDTH), self._runs)
 
-    def by_run(self, counts: Array) -> Array:
-        """Counts `[any, blocks, 256]` for each lane, as `[any, runs, contagions]`."""
-        shape = len(counts), self._blocks, self._contagions, self.stride
-        lanes = counts[..., : self._contagions * self.stride].reshape(shape).swapaxes(2, 3)
-        by_run = lanes.reshape(len(counts), self._blocks * self.stride, self._contagions)
-        return np.ascontiguousarray(by_run[:, : self._runs])
+    def _by_run(self, counts: Array, runs: int) -> Array:
+        """A copy of counts `[any, blocks, 256]` for each lane, as `[any, runs, contagions]`."""
+        rows, blocks, _ = counts.shape
+        contagions, stride = self._contagions, self.stride
+        lanes = counts[..., : contagions * stride].reshape(rows, blocks, contagions, stride)
+        by_run = lanes.swapaxes(2, 3).reshape(rows, blocks * stride, contagions)
+        return by_run[:, :runs].copy()
 
     def _start(
         self, runs: slice, in_place: bool, sizes: Array = _NO_SIZES

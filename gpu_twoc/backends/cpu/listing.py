@@ -7,7 +7,7 @@ import numpy as np
 from gpu_twoc.model.sparse import Sparse
 from gpu_twoc.runtime import threads
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.jit.compiler import is_worth_avoiding, kernel, uint64
+from gpu_twoc.runtime.jit.compiler import kernel, uint64
 from gpu_twoc.runtime.jit.lanes import BYTES, load_at, lowest_bit, nonzero_bytes
 
 _FEW = 32  # one entry in so many; with more, a list is neither much smaller nor quicker than a copy
@@ -16,8 +16,6 @@ _PIECE = 2**23  # the fewest bytes worth a thread
 
 def list_if_few(states: Array) -> Sparse | None:
     """The entries of contiguous states that are not 0, or None if they are many."""
-    if is_worth_avoiding(_list):
-        return None
     flat = states.reshape(-1)
     pieces = max(min(len(flat) // _PIECE, 4 * threads.available()), 1)
     size = -(-len(flat) // pieces)
