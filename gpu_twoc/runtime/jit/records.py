@@ -41,8 +41,9 @@ class _RecordModel(extending.models.PrimitiveModel):  # type: ignore[misc]
         self._size = registry.cpu_target.target_context.get_abi_sizeof(contents)
 
     def from_argument(self, _builder: Any, argument: Any) -> Any:
-        """Tell LLVM that it may read a field early, so that it does so outside of loops."""
+        """Tell LLVM that fields can be read early and do not change, so loops need not."""
         argument.attributes.dereferenceable, argument.attributes.align = self._size, 8
+        argument.add_attribute("noalias")
         return argument
 
 
