@@ -50,8 +50,9 @@ def measure(edges: int) -> list[str]:
     tc.simulate(graph, states[:1], 3, max_steps=0)  # orders the graph
     prepared = time.perf_counter() - start
 
-    mcich = timed(lambda: tc.block(graph, states, 3, 0.01, method="mcich"), 2)[0]
-    simulated, outcome = timed(lambda: tc.simulate(graph, states, 3), 2)
+    patience = max(2, edges / 1e6)  # seconds, so that each size gets a warm-up and several calls
+    mcich = timed(lambda: tc.block(graph, states, 3, 0.01, method="mcich"), patience)[0]
+    simulated, outcome = timed(lambda: tc.simulate(graph, states, 3), patience / 4)
     peak = peak_memory()
     require_same("the plain loop", outcome, *PlainLoop(graph)(states[:2], 3))
     seconds = (f"{taken:.3g} s" for taken in (prepared, simulated, mcich))

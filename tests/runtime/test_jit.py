@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gpu_twoc.runtime.jit import pipeline
 from gpu_twoc.runtime.jit.compiler import callee
-from gpu_twoc.runtime.jit.pipeline import Pipeline
 from gpu_twoc.runtime.jit.records import by_address
 
-compiled = numba.njit(pipeline_class=Pipeline)
+compiled = numba.njit(pipeline_class=pipeline.Pipeline)
 
 
 @by_address
@@ -56,6 +56,14 @@ def test_a_call_keeps_no_reference_to_a_record():
     work(outer)
     after = sys.getrefcount(outer.inner.values)
     assert after == before
+
+
+def test_a_release_of_numba_that_is_not_known_compiles_in_its_own_way(monkeypatch):
+    monkeypatch.setattr(pipeline, "_IS_KNOWN", False)
+    monkeypatch.setattr(pipeline, "_Finished", None)
+    monkeypatch.setattr(pipeline, "_Unfinished", None)
+    inner = callee(lambda x: max(x, 2))
+    assert compiled(lambda x: inner(x) + 1)(0) == 3
 
 
 @compiled
