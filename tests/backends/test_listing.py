@@ -1,5 +1,6 @@
 """`simulate` on the CPU keeps a list of few seeds, and a copy of many."""
 
+import copy
 import pickle
 import weakref
 
@@ -73,7 +74,7 @@ def test_an_outcome_does_not_depend_on_the_callers_states(seeds):
     del states
     assert alive() is None
     expected = [case.times(run, [0] * case.nodes) for run in range(case.runs)]
-    for one in pickle.loads(pickle.dumps(outcome)), outcome:
+    for one in pickle.loads(pickle.dumps(outcome)), copy.deepcopy(outcome), outcome:
         assert np.array_equal(one.times, expected)
 
 

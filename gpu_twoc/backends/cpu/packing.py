@@ -63,10 +63,10 @@ def pack_listed(
         middle = low + high >> 1
         low, high = (middle + 1, high) if places[middle] < first * len(rank) else (low, middle)
     for at in range(low, len(places)):
+        if places[at] >= (first + stride) * len(rank):
+            return
         while places[at] >= (first + run + 1) * len(rank):
             run += 1
-        if run >= stride:
-            return
         row, state = rank[uint64(places[at] - (first + run) * len(rank))], int64(values[at])
         while state:
             set_lanes(rows, int64(row), lowest_bit(state) * stride + run, int64(1))
