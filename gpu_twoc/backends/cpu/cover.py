@@ -2,7 +2,8 @@
 
 The greedy keeps each candidate's gain up to date, and finds the best on a
 lazy heap. Most levels never need it: what a failed level picked matters only if no level
-succeeds, and a bound from a few hundred nodes usually proves that a level must fail.
+succeeds, and a bound from a few hundred nodes usually proves that a level must fail. Where the
+first level can be taken whole, the others are not even read.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_twoc.backends.cpu.clock import count_levels, read_lane
+from gpu_twoc.backends.cpu.clock import count_levels, list_step, read_lane
 from gpu_twoc.graph import Rows
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.runtime.jit.compiler import callee, inlined, int64, kernel, uint32, uint64
@@ -78,20 +79,34 @@ def cover(
     )
     other = np.empty(nodes if len(coupled) else 0, np.int32)
     for run in range(len(blocked)):
-        read_lane(clock, first_lane + run, lane.times)
-        if len(coupled):
-            read_lane(clock, (first_lane + run) ^ 128, other)
-        for node in range(len(lane.needed)):
-            table = coupled if len(coupled) and 0 <= other[node] < lane.times[node] else thresholds
-            lane.needed[node] = table[
-                min(run, len(table) - 1), min(node, table.shape[1] - 1), contagion
-            ]
         for node in range(len(lane.eligible)):
             lane.eligible[node] = eligible[min(run, len(eligible) - 1), node] >> contagion & 1
-        _sort_by_time(lane)
-        used[run] = _choose(lane, budgets[run], before_peak) if budgets[run] else 0
+        used[run] = _take_first(lane, clock, first_lane + run, budgets[run])
+        if budgets[run] and not used[run]:
+            read_lane(clock, first_lane + run, lane.times)
+            if len(coupled):
+                read_lane(clock, (first_lane + run) ^ 128, other)
+            for node in range(len(lane.needed)):
+                had_other = len(coupled) > 0 and 0 <= other[node] < lane.times[node]
+                table = coupled if had_other else thresholds
+                at = min(run, len(table) - 1), min(node, table.shape[1] - 1), contagion
+                lane.needed[node] = table[at]
+            _sort_by_time(lane)
+            used[run] = _choose(lane, budgets[run], before_peak)
         for pick in range(used[run]):
             blocked[run, lane.picks[pick]] |= 1 << contagion
+
+
+@callee
+def _take_first(lane: Lane, clock: Array, at: int, budget: int) -> int:
+    """Pick all that step 1 infects, and return their number; or 0 if they cannot all be picked."""
+    count = list_step(clock, at, int64(1), lane.picks, budget)
+    if count > budget:
+        return 0
+    for pick in range(count):
+        if not _is_eligible(lane, lane.picks[pick]):
+            return 0
+    return count
 
 
 @callee
