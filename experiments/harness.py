@@ -11,11 +11,16 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+import numba
+import numpy as np
 import torch
 from torch import Tensor
 
 import gpu_twoc as tc
+from gpu_twoc.backends.ordering import ordered
 from gpu_twoc.graph import sources, weights
+from gpu_twoc.runtime.arrays import Array
+from gpu_twoc.runtime.jit.lanes import load, splat, store
 
 NETWORKS = ("fb-politicians", "wiki", "astroph", "enron", "epinions", "slashdot")
 
@@ -46,6 +51,21 @@ class PlainLoop:
             before, count = count, int(x.count_nonzero())
         first, second = x.T.to(torch.uint8).chunk(2)
         return first | second << 1, (x.count_nonzero(0) - seeds).view(2, -1).sum(0)
+
+
+def one_pass(graph: tc.Graph, rows: Array, sums: Array) -> None:
+    """Read each arc's packed row once, with one OR, on one thread."""
+    starts, nodes = ordered(graph).sources
+    _one_pass(starts.view(np.uint64), nodes.view(np.uint32), rows, sums)
+
+
+@numba.njit
+def _one_pass(starts: Array, nodes: Array, rows: Array, sums: Array) -> None:
+    for row in range(len(rows)):
+        lanes = splat(0)
+        for arc in range(starts[row], starts[row + 1]):
+            lanes |= load(rows, nodes[arc])
+        store(sums, row, lanes)
 
 
 def timed(work: Callable[[], Any], seconds: float = 1.0) -> tuple[float, Any]:

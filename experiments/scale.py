@@ -19,6 +19,7 @@ import numpy as np
 import gpu_twoc as tc
 from experiments.harness import (
     PlainLoop,
+    one_pass,
     peak_memory,
     print_head,
     print_machine,
@@ -26,7 +27,7 @@ from experiments.harness import (
     require_same,
     timed,
 )
-from gpu_twoc.runtime.arrays import Array
+from gpu_twoc.runtime.arrays import Array, new_bytes
 
 
 def social_edges(edges: int) -> Array:
@@ -55,7 +56,10 @@ def measure(edges: int) -> list[str]:
     simulated, outcome = timed(lambda: tc.simulate(graph, states, 3), patience / 4)
     peak = peak_memory()
     require_same("the plain loop", outcome, *PlainLoop(graph)(states[:2], 3))
-    seconds = (f"{taken:.3g} s" for taken in (prepared, simulated, mcich))
+    rows, sums = new_bytes((2, graph.num_nodes, 32))
+    rows.fill(1)  # untouched memory would be one page of zeros, in the cache
+    bare, _ = timed(lambda: one_pass(graph, rows, sums), patience / 4)
+    seconds = (f"{taken:.3g} s" for taken in (prepared, bare, simulated, mcich))
     sizes = f"{graph.num_edges:,}", f"{graph.num_nodes:,}", f"{outcome.fraction.mean():.0%}"
     return [*sizes, *seconds, f"{peak / 1e9:.2f} GB"]
 
@@ -65,9 +69,8 @@ def main() -> None:
     parser.add_argument("edges", type=int, nargs="*", default=[500_000, 5_000_000, 50_000_000])
     sizes = parser.parse_args().edges
     print_machine()
-    print_head(
-        "edges", "nodes", "infected", "graph and seeds", "`simulate`", "`mcich`", "peak memory"
-    )
+    timings = "graph and seeds", "one bare pass", "`simulate`", "`mcich`"
+    print_head("edges", "nodes", "infected", *timings, "peak memory")
     spawn = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
         for row in pool.map(measure, sizes):

@@ -25,7 +25,6 @@ from functools import partial
 from operator import attrgetter
 
 import networkx as nx
-import numba
 import numpy as np
 import torch
 from torch import Tensor
@@ -37,6 +36,7 @@ from experiments.harness import (
     PlainLoop,
     geometric_means,
     on_threads,
+    one_pass,
     print_head,
     print_row,
     print_tables,
@@ -45,10 +45,8 @@ from experiments.harness import (
     times,
     workload,
 )
-from gpu_twoc.backends.ordering import ordered
 from gpu_twoc.graph import sources
 from gpu_twoc.runtime.arrays import Array, new_bytes
-from gpu_twoc.runtime.jit.lanes import load, splat, store
 
 THRESHOLD = 3
 NDLIB_RUNS = 1
@@ -173,19 +171,9 @@ def answer(graph: tc.Graph, states: Tensor) -> tuple[Tensor, Tensor]:
 
 def least_work(graph: tc.Graph, states: Tensor, rows: Array, sums: Array, final: Array) -> None:
     """Read the input, pass once over the edges with one OR each, and write the output."""
-    starts, nodes = ordered(graph).sources
     states.numpy().max()
-    _one_pass(starts.view(np.uint64), nodes.view(np.uint32), rows, sums)
+    one_pass(graph, rows, sums)
     final.fill(3)
-
-
-@numba.njit
-def _one_pass(starts: Array, nodes: Array, rows: Array, sums: Array) -> None:
-    for row in range(len(rows)):
-        lanes = splat(0)
-        for arc in range(starts[row], starts[row + 1]):
-            lanes |= load(rows, nodes[arc])
-        store(sums, row, lanes)
 
 
 def details() -> None:
