@@ -90,7 +90,7 @@ def test_the_benchmark_on_a_pretend_gpu(table, emulated, monkeypatch):
 def test_the_benchmark_names_wrong_answers_and_goes_on(table, monkeypatch):
     spread = PlainLoops._spread
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 0)
-    monkeypatch.setattr(PlainLoops, "_spread", lambda self, seeds, t: spread(self, seeds, 3 * t))
+    monkeypatch.setattr(PlainLoops, "_spread", lambda self, x, t: spread(self, x, 1000 * t))
     monkeypatch.setattr(CpuLevels, "cover", MagicMock(side_effect=RuntimeError("no luck")))
     status, rows = table()
     assert status == 1
