@@ -39,7 +39,7 @@ class Batch:
     A tensor has a row for each `copies` runs, or one row for all.
 
     Attributes:
-        states: `uint8 [rows, nodes]`.
+        states: `uint8 [rows, nodes]`; in a `hollow` batch, only a shape, which raises if read.
         blocked: `uint8 [rows or 1, nodes]`, or None for no vaccinations.
         thresholds: `int32 [rows or 1, nodes or 1, contagions]`, from 1 up, in `units` or else in
             sources. Where thresholds are drawn, the least that can be.

@@ -1,7 +1,8 @@
 """The `cpu` back end: the packed product in Numba.
 
 Runs go in blocks of up to 256 lanes. Threads take whole blocks if there are enough to go round;
-otherwise they share the rows of each.
+otherwise they share the rows of each. `curve` and `levels` may get a hollow batch, so where there
+are `Batch.seeds`, they read those and not the states.
 """
 
 from __future__ import annotations

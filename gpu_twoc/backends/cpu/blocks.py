@@ -148,8 +148,8 @@ class Blocks:
             tally(rows, self._counts, at, scratch)
             return rows
         rows = new_bytes((len(rank), BYTES), zeroed=True)
-        places, values, counts = seeds.places, seeds.values, self._counts[at]
-        packing.pack_listed(places, values, runs.start, rank, self.stride, rows, counts)
+        _, places, values = seeds.part(runs.start, runs.stop) if self._blocks > 1 else seeds
+        packing.pack_listed(places, values, rank, self.stride, rows, self._counts[at])
         return rows
 
     def _packed_runs(self, encoded: Tensor | None, runs: slice) -> Array:

@@ -50,8 +50,7 @@ def run_out(rows: Array, picks: Array, span: tuple[Any, Any], wanted: Any, count
         at += uint64(4)
     for _ in range(3):
         if at < end:
-            ones, borrow = subtract(ones, load(rows, picks[at]), splat(0))
-            twos, borrow = subtract(twos, borrow, splat(0))
+            ones, twos, borrow = subtract_one(load(rows, picks[at]), ones, twos)
             late |= borrow
             at += uint64(1)
     return wanted & (~short | borrow_higher(spill, higher, subtract(fours, early, late)[1]))
@@ -65,6 +64,14 @@ def subtract(plane: Any, first: Any, second: Any) -> tuple[Any, Any]:
 
 
 @inlined
+def subtract_one(row: Any, ones: Any, twos: Any) -> Any:
+    """Take a row off the two lowest planes: those planes, and the borrow."""
+    ones, borrow = subtract(ones, row, splat(0))
+    twos, borrow = subtract(twos, borrow, splat(0))
+    return ones, twos, borrow
+
+
+@inlined
 def _row(rows: Array, picks: Array | None, at: Any) -> Any:
     if picks is None:
         return load(rows, at)
@@ -73,7 +80,7 @@ def _row(rows: Array, picks: Array | None, at: Any) -> Any:
 
 @inlined
 def subtract_four(rows: Array, picks: Array | None, at: Any, ones: Any, twos: Any) -> Any:
-    """Take four rows off the two lowest planes: those planes, and the borrow."""
+    """The same for four rows: those from `at` on, or those that `picks` has from there."""
     ones, early = subtract(ones, _row(rows, picks, at), _row(rows, picks, at + uint64(1)))
     at += uint64(2)
     ones, late = subtract(ones, _row(rows, picks, at), _row(rows, picks, at + uint64(1)))

@@ -55,19 +55,14 @@ def pack(
 
 @kernel
 def pack_listed(
-    places: Array, values: Array, first: int, rank: Array, stride: int, rows: Array, counts: Array
+    places: Array, values: Array, rank: Array, stride: int, rows: Array, counts: Array
 ) -> None:
-    """Set and count the lanes of a `Sparse`, in the block whose runs begin at `first`."""
-    low, high, run = 0, len(places), int64(0)
-    while low < high:
-        middle = low + high >> 1
-        low, high = (middle + 1, high) if places[middle] < first * len(rank) else (low, middle)
-    for at in range(low, len(places)):
-        if places[at] >= (first + stride) * len(rank):
-            return
-        while places[at] >= (first + run + 1) * len(rank):
+    """Set and count the lanes of a `Sparse` that fits the block."""
+    run = int64(0)
+    for at in range(len(places)):
+        while places[at] >= (run + 1) * len(rank):
             run += 1
-        row, state = rank[uint64(places[at] - (first + run) * len(rank))], int64(values[at])
+        row, state = rank[uint64(places[at] - run * len(rank))], int64(values[at])
         while state:
             set_lanes(rows, int64(row), lowest_bit(state) * stride + run, int64(1))
             counts[uint64(lowest_bit(state) * stride + run)] += 1

@@ -12,7 +12,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpu_twoc.backends.cpu.counting import Counter, borrow_higher, subtract, subtract_four
+from gpu_twoc.backends.cpu.counting import (
+    Counter,
+    borrow_higher,
+    subtract,
+    subtract_four,
+    subtract_one,
+)
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.runtime.jit.compiler import inlined, int64, kernel, uint64
 from gpu_twoc.runtime.jit.lanes import any_set, load, prefetch_far, splat, store
@@ -74,8 +80,7 @@ def run_out_sifted(
             while at < end:
                 if not rare or _is_marked(sieve, picks, at, int64(1)):
                     _fetch(rows, picks, int64(at) + distance, int64(1))
-                    ones, carry = subtract(ones, load(rows, picks[at]), splat(0))
-                    twos, carry = subtract(twos, carry, splat(0))
+                    ones, twos, carry = subtract_one(load(rows, picks[at]), ones, twos)
                     borrow |= carry
                 at += uint64(1)
         fours, borrow = subtract(fours, borrow, splat(0))

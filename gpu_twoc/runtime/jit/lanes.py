@@ -22,9 +22,9 @@ BYTES = 32
 WIDTH = 8 * BYTES
 WORDS = BYTES // 4
 
-_BYTE, _INT = ir.IntType(8), ir.IntType(32)
+_BYTE, _INT, _LONG = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 _VECTOR = ir.VectorType(_BYTE, BYTES)
-_WORDS, _LONGS = ir.VectorType(_INT, WORDS), ir.VectorType(ir.IntType(64), WORDS)
+_WORDS, _LONGS = ir.VectorType(_INT, WORDS), ir.VectorType(_LONG, WORDS)
 
 
 class LanesType(types.Type):  # type: ignore[misc]
@@ -73,6 +73,13 @@ def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
 def _repeat(builder: Any, value: Any, kind: Any = _VECTOR) -> Any:
     single = builder.insert_element(kind(None), value, _INT(0))
     return _shuffle(builder, single, single, [0] * kind.count)
+
+
+def _nonzero(bits: int, builder: Any, vector: Any) -> Any:
+    """An `int64` with bit i set where part i, of so many bits, is not zero."""
+    parts = ir.VectorType(ir.IntType(bits), WIDTH // bits)
+    differ = builder.icmp_unsigned("!=", builder.bitcast(vector, parts), parts(None))
+    return builder.zext(builder.bitcast(differ, ir.IntType(parts.count)), _LONG)
 
 
 def _on_words(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Any]:
@@ -145,24 +152,15 @@ def splat(_: Any, byte: Any) -> Any:
 @intrinsic
 def any_set(_: Any, value: Any) -> Any:
     """Whether any lane is set."""
-
-    def emit(builder: Any, vector: Any) -> Any:
-        parts, bits = ir.VectorType(ir.IntType(64), BYTES // 8), ir.IntType(BYTES // 8)
-        differ = builder.icmp_unsigned("!=", builder.bitcast(vector, parts), parts(None))
-        return builder.icmp_unsigned("!=", builder.bitcast(differ, bits), bits(0))
-
-    return _typed(types.boolean(Lanes), emit)
+    return _typed(
+        types.boolean(Lanes), lambda b, x: b.icmp_unsigned("!=", _nonzero(64, b, x), _LONG(0))
+    )
 
 
 @intrinsic
 def nonzero_bytes(_: Any, value: Any) -> Any:
     """An integer with bit i set where byte i is not zero."""
-
-    def emit(builder: Any, vector: Any) -> Any:
-        bits = builder.bitcast(builder.icmp_unsigned("!=", vector, _VECTOR(None)), _INT)
-        return builder.zext(bits, ir.IntType(64))
-
-    return _typed(types.int64(Lanes), emit)
+    return _typed(types.int64(Lanes), partial(_nonzero, 8))
 
 
 @intrinsic
@@ -207,12 +205,7 @@ def word_at(_: Any, value: Any, place: Any) -> Any:
 @intrinsic
 def nonzero_words(_: Any, value: Any) -> Any:
     """An integer with bit i set where word i is not zero."""
-
-    def emit(builder: Any, words: Any) -> Any:
-        bits = builder.bitcast(builder.icmp_unsigned("!=", words, _WORDS(None)), _BYTE)
-        return builder.zext(bits, ir.IntType(64))
-
-    return _on_words(types.int64(Lanes), emit)
+    return _typed(types.int64(Lanes), partial(_nonzero, 32))
 
 
 @intrinsic

@@ -1,8 +1,8 @@
 """Named tuples that compiled code passes by address.
 
-Numba passes a tuple as all its parts, seven for each array, and counts references to each. With
-fifteen arrays, that is most of what it has to compile. A record is one pointer instead. Python
-makes it, and compiled code only reads its fields.
+Numba passes a tuple as all its parts, seven for each array, and counts references to each. That
+is slow to compile. A record is one pointer instead. Python makes it, and compiled code only reads
+its fields.
 """
 
 from __future__ import annotations
@@ -41,7 +41,7 @@ class _RecordModel(extending.models.PrimitiveModel):  # type: ignore[misc]
         self._size = registry.cpu_target.target_context.get_abi_sizeof(contents)
 
     def from_argument(self, _builder: Any, argument: Any) -> Any:
-        """Tell LLVM that fields can be read early and do not change, so loops need not."""
+        """Tell LLVM that fields are readable and never change, so it reads them before a loop."""
         argument.attributes.dereferenceable, argument.attributes.align = self._size, 8
         argument.add_attribute("noalias")
         return argument
