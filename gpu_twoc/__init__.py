@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from gpu_twoc.formats.objects import as_graph as as_graph
     from gpu_twoc.formats.reading import read_graph as read_graph
     from gpu_twoc.graph import Graph as Graph
+    from gpu_twoc.model.options import PerUnit as PerUnit
     from gpu_twoc.model.seeding import sample_seeds as sample_seeds
     from gpu_twoc.model.thresholds import Interacting as Interacting
     from gpu_twoc.model.thresholds import RandomThreshold as RandomThreshold
@@ -37,6 +38,7 @@ _HOMES = {
     "Graph": "graph",
     "Interacting": "model.thresholds",
     "Outcome": "simulation",
+    "PerUnit": "model.options",
     "Plan": "blocking.plan",
     "RandomThreshold": "model.thresholds",
     "annotate": "files.annotation",

@@ -64,10 +64,12 @@ class Case:
 
     def weight(self, u, v):
         """What a live arc counts."""
-        plain = self.weights is None or isinstance(self.transmission, str)
+        plain = self.weights is None or isinstance(self.transmission, str | tc.PerUnit)
         return 1 if plain else self.weights[u, v]
 
     def probability(self, u, v, c):
+        if isinstance(self.transmission, tc.PerUnit):
+            return 1 - (1 - self.transmission.p) ** float(self.weights[u, v])
         if not isinstance(self.transmission, str):
             given = 1 if self.transmission is None else self.transmission
             return np.broadcast_to(given, self.contagions)[c].item()

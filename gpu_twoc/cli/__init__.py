@@ -16,6 +16,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import redirect_stdout
+from functools import cache
 from importlib import import_module
 from typing import TextIO, cast
 
@@ -42,7 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         _prepare_process()
     try:
         with warnings.catch_warnings(), redirect_stdout(cast("TextIO", _Output(sys.stdout))):
-            warnings.showwarning = lambda message, *_, **__: say(str(message))
+            once = cache(say)  # a command may simulate one model several times
+            warnings.showwarning = lambda message, *_, **__: once(str(message))
             arguments = _parser().parse_args(argv)
             return int(import_module(f"{__name__}.{arguments.command}").run(arguments))
     except KeyboardInterrupt:

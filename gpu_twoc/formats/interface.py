@@ -102,6 +102,7 @@ class Edges:
             that `weight=` chose or, where that was not given, would choose.
         mutual: In a directed file, a mask of the edges that count both ways.
         where: The place of an edge in the file, for a message.
+        chances: For the edges of a `Graph`, its own, where they are not its weights.
     """
 
     tails: Array
@@ -113,6 +114,7 @@ class Edges:
     weights: Array | None = None
     mutual: Array | None = None
     where: Callable[[int], str] | None = None
+    chances: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -166,6 +166,7 @@ def _from_graph(graph: Graph, directed: bool | None, weight: Any) -> Graph:
         return graph
     rows = sources(graph)
     edges = Edges(rows.nodes, rows.owners(), graph.labels, None, weights=weights_of(graph))
+    edges.chances = graph._chances
     return _build(edges, graph.directed if directed is None else directed, weight).to(graph.device)
 
 

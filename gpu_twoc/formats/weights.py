@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from decimal import Decimal
+from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -87,7 +88,10 @@ def of_tensor(weight: Any, edges: int) -> Array:
 
 
 def weigh(edges: Edges, weight: object, *, directed: bool | None) -> Weighed:
-    """The weighted graph. With `directed=None` it is undirected if it equals its reverse."""
+    """The weighted graph. With `directed=None` it is undirected if it equals its reverse.
+
+    Weights that are probabilities do not add up, so the graph also keeps what those would come to.
+    """
     values = edges.weights
     if values is None:
         if len(edges.tails) and not (isinstance(weight, str) and weight == COUNT):
@@ -102,7 +106,8 @@ def weigh(edges: Edges, weight: object, *, directed: bool | None) -> Weighed:
     kept = proper & (values > 0)
     rows = int(np.count_nonzero(kept))
     zeros = int(np.count_nonzero(proper)) - rows
-    matrix = _sum(edges.tails[kept], edges.heads[kept], values[kept], len(edges.labels))
+    summed = partial(_sum, edges.tails[kept], edges.heads[kept], size=len(edges.labels))
+    matrix = summed(values[kept])
     both_ways = not directed and _is_symmetric(matrix)
     distinct = matrix.nnz
     if both_ways:
@@ -113,9 +118,29 @@ def weigh(edges: Edges, weight: object, *, directed: bool | None) -> Weighed:
     if not np.isfinite(matrix.data).all():
         raise ValueError("the weights of a repeated edge overflow; give them in another unit")
     matrix.sort_indices()
+    chances, tries = None, edges.chances
+    if tries is None and rows > distinct:
+        tries = edges.weights
+    if tries is not None and tries[kept].max(initial=0) <= 1:
+        chances = _any_of(tries[kept], summed, mirrored=directed is False and not both_ways)
     directed = not both_ways if directed is None else directed
-    graph = from_matrix(matrix, edges.labels, directed=directed)
+    graph = from_matrix(matrix, edges.labels, directed=directed, chances=chances)
     return Weighed(graph, zeros, rows - distinct, both_ways and rows > 0)
+
+
+def _any_of(
+    tries: Array, summed: Callable[[Array], scipy.sparse.csr_array], *, mirrored: bool
+) -> Array:
+    """For each arc, the chance that one of its tries succeeds. If `mirrored`, each is both ways."""
+
+    def by_arc(values: Array) -> Array:
+        matrix = summed(values)
+        return np.asarray((matrix + matrix.T if mirrored else matrix).sorted_indices().data)
+
+    with np.errstate(divide="ignore"):
+        hazards = by_arc(-np.log1p(-tries))
+    # A single try keeps its own value to the bit.
+    return np.where(by_arc(np.ones(len(tries))) == 1, by_arc(tries), -np.expm1(-hazards))
 
 
 def _number(value: Any) -> float:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 MAX_NODES = 2**31 - 2
+_ABSENT = object()
 
 
 class Rows(NamedTuple):
@@ -88,7 +89,8 @@ class Graph:
     directed: bool
     device: torch.device = field(default_factory=lambda: torch.device("cpu"))
     _weights: Array | None = None  # float64 [arcs], above 0, in the order of `_sources`
-    _derived: dict[Hashable, Any] = field(default_factory=dict)
+    _chances: Array | None = None  # likewise, where `chances` are not the weights
+    _derived: dict[tuple[Hashable, ...], Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.labels.setflags(write=False)
@@ -131,15 +133,23 @@ class Graph:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Graph, (self._sources, self.labels, self.directed, self.device, self._weights)
+        values = self._weights, self._chances
+        return Graph, (self._sources, self.labels, self.directed, self.device, *values)
 
 
 def derived(graph: Graph, build: Callable[..., T], *arguments: Hashable) -> T:
     """`build(graph, *arguments)`, computed once for each graph."""
     key = (build, *arguments)
-    if key not in graph._derived:
-        graph._derived[key] = build(graph, *arguments)
-    return cast("T", graph._derived[key])
+    if (value := graph._derived.get(key, _ABSENT)) is _ABSENT:
+        value = graph._derived[key] = build(graph, *arguments)
+    return cast("T", value)
+
+
+def forget(graph: Graph, is_stale: Callable[[Hashable], bool]) -> None:
+    """Drop all that was `derived` with a stale argument."""
+    for key in list(graph._derived):
+        if any(map(is_stale, key[1:])):
+            graph._derived.pop(key, None)
 
 
 def find_nodes(graph: Graph, labels: Iterable[Any]) -> Array:
@@ -165,6 +175,11 @@ def targets(graph: Graph) -> Rows:
 def weights(graph: Graph) -> Array | None:
     """The weight of each arc in the order of `sources`, as the user gave it; or None."""
     return graph._weights
+
+
+def chances(graph: Graph) -> Array | None:
+    """The `weights` as probabilities. An edge that was listed several times had as many tries."""
+    return graph._weights if graph._chances is None else graph._chances
 
 
 def outward(graph: Graph) -> Array:
@@ -225,9 +240,13 @@ def from_edges(tails: Array, heads: Array, labels: Array, *, directed: bool | No
     return Graph(Rows.of(matrix), labels, directed)
 
 
-def from_matrix(matrix: scipy.sparse.csr_array, labels: Array, *, directed: bool) -> Graph:
+def from_matrix(
+    matrix: scipy.sparse.csr_array, labels: Array, *, directed: bool, chances: Array | None = None
+) -> Graph:
     """The weighted graph in which `matrix[v, u]` is the weight of u -> v.
 
     The matrix is in canonical form, above 0 off its empty diagonal, and symmetric if undirected.
+    `chances` are in the order of its entries.
     """
-    return Graph(Rows.of(matrix), labels, directed, _weights=matrix.data.astype(np.float64))
+    values = matrix.data.astype(np.float64)
+    return Graph(Rows.of(matrix), labels, directed, _weights=values, _chances=chances)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpu_twoc.graph import Graph, Rows, derived, neighbours, sources, weights
+from gpu_twoc.graph import Graph, Rows, derived, neighbours, sources
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.runtime.jit.compiler import kernel, unless_small
 
@@ -25,10 +25,12 @@ def giant_component(graph: Graph) -> Graph:
     kept = np.flatnonzero(component == np.bincount(component).argmax())
     if len(kept) == graph.num_nodes:
         return graph
-    rows, values = sources(graph), weights(graph)
-    matrix = (rows.matrix() if values is None else rows.holding(values))[kept][:, kept]
-    values = None if values is None else matrix.data
-    return Graph(Rows.of(matrix), graph.labels[kept], graph.directed, graph.device, values)
+    rows = sources(graph)
+    inner, values = Rows.of(rows.matrix()[kept][:, kept]), [graph._weights, graph._chances]
+    if graph.weighted:
+        arcs = (component == component[kept[0]]).repeat(rows.degrees())
+        values = [None if one is None else one[arcs] for one in values]
+    return Graph(inner, graph.labels[kept], graph.directed, graph.device, values[0], values[1])
 
 
 def _components(graph: Graph) -> Array:

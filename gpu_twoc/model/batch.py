@@ -8,6 +8,7 @@ against it. Nobody recovers. (Carscadden et al. 2022, section 2.1.)
 from __future__ import annotations
 
 import operator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,7 @@ from torch import Tensor
 from gpu_twoc.graph import Graph
 from gpu_twoc.graph.units import LIMIT, Units, units
 from gpu_twoc.model.chance import Chance, transmission_of
+from gpu_twoc.model.doubts import doubts
 from gpu_twoc.model.draws import GROUP, drawn_thresholds, peppers, salts
 from gpu_twoc.model.options import Model
 from gpu_twoc.model.sparse import Sparse
@@ -28,6 +30,7 @@ from gpu_twoc.model.thresholds import Interacting
 from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.runtime.pending import Pending
+from gpu_twoc.runtime.progress import notice
 
 _TABLES = "thresholds", "coupled", "ranges"
 
@@ -212,10 +215,12 @@ def make_batch(
     eligible: Any = None,
     rng: Any = None,
     lister: Lister | None = None,
+    warn: Callable[[str], None] | None = notice,
 ) -> Batch:
     """Check the arguments of `simulate`, and copy them: an outcome reads them again later.
 
     If `lister` lists the seeds, the states remain the caller's. Keep only the `hollow` batch.
+    `warn` is told the `doubts` about the model.
     """
     contagions, max_steps = model.options["contagions"], model.options["max_steps"]
     if max_steps is not None:
@@ -229,9 +234,11 @@ def make_batch(
     eligible = vaccinations("eligible", eligible, graph, states, contagions, pending)
     weighed = not isinstance(model.options["transmission"], str)
     transmission = transmission_of(model.options["transmission"], graph, contagions)
-    thresholds, coupled, ranges, bounds = threshold_tables(
-        model.threshold, graph, states, contagions, weighed, pending
-    )
+    tables = threshold_tables(model.threshold, graph, states, contagions, weighed, pending)
+    thresholds, coupled, ranges, bounds = tables
+    if warn is not None:
+        for doubt in doubts(graph, tables, model.options["transmission"]):
+            warn(doubt)
     chance = None
     if transmission is not None or ranges is not None:
         chance = Chance(checks.key(rng), np.arange(-(-len(states) // GROUP)), transmission)

@@ -7,12 +7,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gpu_twoc.graph import Graph, derived, sources, weights
+from gpu_twoc.graph import Graph, chances, derived, forget, sources, weights
 from gpu_twoc.model.draws import CERTAIN
+from gpu_twoc.model.options import PER_UNIT, PerUnit, parse_transmission
 from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.arrays import Array
-
-BY_ARC = ("weight", "share")  # transmissions under which a live arc counts 1
 
 Transmission: TypeAlias = tuple[int, ...] | str | None
 
@@ -24,8 +23,8 @@ class Chance:
     Attributes:
         key: The one number that was drawn from `rng`.
         groups: `int64 [runs / 32, rounded up]`. Run i takes sample `32 * groups[i // 32] + i % 32`.
-        transmission: The limit of every arc for each contagion, one of `BY_ARC`, or None where all
-            arcs are live.
+        transmission: The limit of every arc for each contagion; or text, where each arc has its
+            own limit and counts 1 if it is live; or None where all arcs are live.
     """
 
     key: int
@@ -34,12 +33,29 @@ class Chance:
 
 
 def check_transmission(name: str, value: Any) -> float | list[float] | str:
-    """A `transmission` argument as a plain value."""
+    """A `transmission` argument as a plain value. One model has one text."""
+    if is_per_unit(value):
+        p = parse_transmission(value.removeprefix(PER_UNIT))
+        if not isinstance(p, float):
+            raise ValueError(f"{PER_UNIT} must be followed by one probability, got {value!r}")
+        value = PerUnit(p)
+    if isinstance(value, PerUnit):
+        return str(value)
     if isinstance(value, str):
-        return checks.choice(f"{name}, if no probability,", value, BY_ARC)
+        if value not in ("weight", "share"):
+            raise ValueError(
+                f"{name}, if no probability, must be 'weight', 'share' or PerUnit(p), which as "
+                f"text is '{PER_UNIT}0.01', got {checks.show(value)}"
+            )
+        return value
     if isinstance(value, list | tuple) or np.ndim(value) > 0:
         return [float(checks.fraction(f"each probability of {name}", one, 1)) for one in value]
     return float(checks.fraction(f"{name}, a probability,", value, 1))
+
+
+def is_per_unit(transmission: object) -> bool:
+    """Whether this is the text of a `PerUnit`."""
+    return isinstance(transmission, str) and transmission.startswith(PER_UNIT)
 
 
 def transmission_of(value: Any, graph: Graph, contagions: int) -> Transmission:
@@ -65,10 +81,21 @@ def arc_limits(graph: Graph, transmission: Transmission) -> Array:
 
 
 def _by_arc(graph: Graph, transmission: str) -> Array:
+    if transmission == "weight":
+        return _limits(_given_chances(graph))[:, None]
     rows, values = sources(graph), weights(graph)
+    values = np.ones(len(rows.nodes)) if values is None else values
     if transmission == "share":
-        values = np.ones(len(rows.nodes)) if values is None else values
         return _limits(values / rows.sums(values).repeat(rows.degrees()))[:, None]
+    # A loop over p would otherwise leave a table for each, here and in the back ends.
+    forget(graph, is_per_unit)
+    with np.errstate(divide="ignore", over="ignore"):
+        missed = values * np.log1p(-float(transmission.removeprefix(PER_UNIT)))
+    return _limits(-np.expm1(missed))[:, None]
+
+
+def _given_chances(graph: Graph) -> Array:
+    rows, values = sources(graph), chances(graph)
     if values is None:
         raise ValueError(
             "transmission='weight' needs a graph with weights; read it with weight= (--weight)"
@@ -78,9 +105,10 @@ def _by_arc(graph: Graph, transmission: str) -> Array:
         tail, head = graph.labels[[rows.nodes[arc], rows.owners()[arc]]].tolist()
         raise ValueError(
             f"transmission='weight' takes the weights as probabilities, from 0 to 1, but the edge "
-            f"from {tail!r} to {head!r} weighs {values[arc]:g}; scale them, or pass 'share'"
+            f"from {tail!r} to {head!r} weighs {values[arc]:g}; scale them, or pass 'share', or "
+            f"PerUnit(p) (--transmission {PER_UNIT}P) for a chance for each unit of weight"
         )
-    return _limits(values)[:, None]
+    return values
 
 
 def _limits(probabilities: Array) -> Array:

@@ -8,11 +8,13 @@ module, so it imports nothing heavy.
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple, TypedDict, TypeVar, cast, get_type_hints
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 MAX_CONTAGIONS = 8
+PER_UNIT = "per-unit:"
 
 
 class Option(NamedTuple):
@@ -23,6 +25,28 @@ class Option(NamedTuple):
     parse: Callable[[str], Any]  # from the text of its flag
     metavar: str
     help: str
+
+
+@dataclass(frozen=True)
+class PerUnit:
+    """A `transmission` under which each unit of an arc's weight is a try: a minute, or a contact.
+
+    The arc is live with probability `1 - (1 - p) ** weight`, and then counts 1. As text, which
+    flags and sweep files take, it is `per-unit:P`.
+
+    Attributes:
+        p: The chance of one try, from 0 to 1.
+    """
+
+    p: float
+
+    def __post_init__(self) -> None:
+        from gpu_twoc.runtime import checks
+
+        object.__setattr__(self, "p", float(checks.fraction("PerUnit's probability", self.p, 1)))
+
+    def __str__(self) -> str:
+        return f"{PER_UNIT}{self.p!r}"
 
 
 def _integer(least: int, most: int | None = None) -> Callable[[str, Any], int]:
@@ -40,7 +64,7 @@ def _check_transmission(name: str, value: Any) -> Any:
     return check_transmission(name, value)
 
 
-def _parse_transmission(text: str) -> Any:
+def parse_transmission(text: str) -> Any:
     """`0.1`, `10%` or `0.1,0.3` as numbers. Other text is left for the check to judge."""
     try:
         parts = [(part.removesuffix("%"), part.endswith("%")) for part in text.split(",")]
@@ -60,14 +84,15 @@ class ModelOptions(TypedDict, total=False):
         int | None, Option(None, _integer(0), int, "N", "stop after this many steps")
     ]
     transmission: Annotated[
-        float | Sequence[float] | str | None,
+        float | Sequence[float] | str | PerUnit | None,
         Option(
             None,
             _check_transmission,
-            _parse_transmission,
+            parse_transmission,
             "P[,P...]",
             "the chance that an edge counts: 0.1, or one for each contagion; weight, where the "
-            "weights are the chances; or share, an edge's share of its target's weight",
+            "weights are the chances; share, an edge's share of its target's weight; or "
+            "per-unit:0.01, that chance for each unit of weight, such as a minute or a contact",
         ),
     ]
 

@@ -64,9 +64,15 @@ def threshold_tables(
 
 def drawn_bounds(ranges: Tensor) -> tuple[int, int]:
     """The least and the greatest threshold that `Batch.ranges` can give."""
-    low, span, shift = np.moveaxis(ranges.cpu().numpy(), -1, 0)
-    most = 1 + int(((low + span * (2**32 - 1)) >> shift).max())
+    low, _, shift = np.moveaxis(ranges.cpu().numpy(), -1, 0)
+    most = 1 + int(most_too_few(ranges).max())
     return min(1 + int((low >> shift).min()), LIMIT), min(most, LIMIT)
+
+
+def most_too_few(ranges: Tensor) -> Array:
+    """One less than the greatest threshold that each of `Batch.ranges` can give."""
+    low, span, shift = np.moveaxis(ranges.cpu().numpy(), -1, 0)
+    return np.asarray((low + span * (2**32 - 1)) >> shift)
 
 
 class _Reader:

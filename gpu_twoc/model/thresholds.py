@@ -149,7 +149,9 @@ def check_numbers(name: str, values: Array, *, whole: bool, weighted: bool = Fal
         return
     got, hint = values[wrong][0].item(), ""
     if 0 < got < math.inf and weighted:
-        hint = "; with transmission='weight' or 'share' a threshold counts edges, not weight"
+        hint = (
+            "; with transmission='weight', 'share' or PerUnit a threshold counts edges, not weight"
+        )
     elif 0 < got < 1:
         hint = "; fractional_threshold turns a share into counts"
     kind = "whole numbers from 1 up" if whole else "numbers above 0"

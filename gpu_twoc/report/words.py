@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from gpu_twoc.model.options import PER_UNIT
 from gpu_twoc.sweeps import RELIABLE
 from gpu_twoc.sweeps.entries import thresholds
 from gpu_twoc.sweeps.entries.seeding import SIZE
@@ -64,8 +65,7 @@ def settings(record: Record) -> list[tuple[str, str]]:
         for label, entry in record["thresholds"].items()
     ]
     for label, entry in record["transmissions"].items():
-        chance = _TRANSMISSIONS.get(str(entry), f"a contact counts with probability {_each(entry)}")
-        found += [(f"transmission {label}", chance)] if label != RELIABLE else []
+        found += [(f"transmission {label}", _transmission(entry))] if label != RELIABLE else []
     found += [(f"seeding {label}", _seeding(label, record)) for label in record["seedings"]]
     found += [(f"method {label}", _method(entry)) for label, entry in record["methods"].items()]
     found += [(name, f"as listed in {given[key]}") for key, name in _FILES.items() if key in given]
@@ -93,6 +93,13 @@ def _threshold(entry: Any, weighted: bool) -> str:
     else:
         words = f"a node is infected once the contagion has reached {_each(entry, _amount)}"
     return words + "; on a weighted graph, contacts count by their weight" * weighted
+
+
+def _transmission(entry: Any) -> str:
+    if isinstance(entry, str) and entry.startswith(PER_UNIT):
+        p = entry.removeprefix(PER_UNIT)
+        return f"each unit of a contact's weight is a try, which succeeds with probability {p}"
+    return _TRANSMISSIONS.get(str(entry), f"a contact counts with probability {_each(entry)}")
 
 
 def _amount(entry: Any) -> str:

@@ -30,7 +30,7 @@ from gpu_twoc.formats.reading import read_graph
 from gpu_twoc.graph import Graph
 from gpu_twoc.model.batch import make_batch
 from gpu_twoc.model.chance import transmission_of
-from gpu_twoc.model.options import OPTIONS, Model, check_model_options, check_option
+from gpu_twoc.model.options import OPTIONS, Model, PerUnit, check_model_options, check_option
 from gpu_twoc.model.sparse import Sparse
 from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.progress import notice
@@ -130,8 +130,13 @@ def _add_thresholds(sweep: Sweep, name: str, folder: Path | None) -> None:
     ):
         if (key := argument_key(name, label, transmission)) not in sweep.arguments:
             model = check_model_options(options | {"transmission": transmission})
-            with within(f"threshold {label} on graph {name}"):
-                sweep.arguments[key] = thresholds.threshold_of(entry, graph, model, folder)
+            with within(place := f"threshold {label} on graph {name}"):
+                warn = partial(_notice_at, place)
+                sweep.arguments[key] = thresholds.threshold_of(entry, graph, model, folder, warn)
+
+
+def _notice_at(place: str, text: str) -> None:
+    notice(f"{place}: {text}")
 
 
 def _add_runs(sweep: Sweep, name: str, chosen: bool, folder: Path | None) -> None:
@@ -148,7 +153,7 @@ def _add_runs(sweep: Sweep, name: str, chosen: bool, folder: Path | None) -> Non
             drawn = seeding.seed_sets(entry, graph, runs, contagions, settings["rng"], folder)
             seeds = Sparse.of(states := next(drawn))
             if not chosen:
-                make_batch(graph, states, Model.of(1, {}))  # which warns of an idle contagion
+                make_batch(graph, states, Model.of(1, {}), warn=None)  # notes an idle contagion
             if "samples" in settings:
                 check_samples(settings["samples"], len(states))
             blocked = vaccinations.blocked_of(settings, graph, states, contagions, folder)
@@ -286,6 +291,8 @@ def _plain(value: Any, deep: bool = True, depth: int = 0) -> Any:
         return value.tolist()
     if isinstance(value, Fraction):
         return float(value)
+    if isinstance(value, PerUnit):
+        return str(value)
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, list | tuple | range):

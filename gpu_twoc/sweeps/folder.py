@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_twoc.graph import Graph, sources, weights
+from gpu_twoc.graph import Graph, chances, sources, weights
 from gpu_twoc.model.options import OPTIONS
 from gpu_twoc.model.sparse import Sparse
 from gpu_twoc.model.thresholds import Interacting
@@ -93,6 +93,10 @@ def _read_from_files(sweep: Sweep) -> Iterator[tuple[str, str, list[Array]]]:
     def arrays(*tables: Sparse | None) -> list[Array]:
         return [np.asarray(part) for table in tables if table for part in table]
 
+    if "weight" in sweep.transmissions:
+        for graph, network in sweep.graphs.items():
+            if (values := chances(network)) is not None:  # rows with one sum can differ in these
+                yield graph, "the edges' chances", [values]
     for graph, eligible in sweep.eligible.items():
         if eligible is not None:
             yield graph, "eligible or exclude", [eligible.numpy()]

@@ -11,7 +11,6 @@ from gpu_twoc.blocking.methods import check_options
 from gpu_twoc.blocking.problem import Options
 from gpu_twoc.graph import Graph
 from gpu_twoc.model.batch import Batch, make_batch
-from gpu_twoc.model.chance import BY_ARC
 from gpu_twoc.model.options import OPTIONS, Model
 from gpu_twoc.model.sparse import Sparse
 from gpu_twoc.sweeps import Cell
@@ -64,6 +63,7 @@ class Sweep:
             runs.blocked and runs.blocked.dense(graph.device),
             eligible=self.eligible[cell.graph],
             rng=options["rng"],
+            warn=None,  # reading the sweep did
         )
 
     def options(self, method: str, chance: bool = False) -> tuple[str, Options]:
@@ -73,7 +73,7 @@ class Sweep:
 
 def argument_key(graph: str, threshold: str, transmission: Any) -> tuple[str, str, bool]:
     """All that a `threshold` argument depends on: some transmissions make a source count 1."""
-    return graph, threshold, transmission in BY_ARC
+    return graph, threshold, isinstance(transmission, str)
 
 
 def method_options(table: Table, settings: Table, chance: bool) -> tuple[str, Options]:

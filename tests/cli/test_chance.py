@@ -8,6 +8,7 @@ import pytest
 import torch
 
 import gpu_twoc as tc
+from tests import reference_draws as draws
 
 pytestmark = [pytest.mark.filterwarnings("default"), pytest.mark.usefixtures("files")]
 
@@ -96,3 +97,19 @@ def test_a_share_is_of_the_sources_where_the_weights_are_chances(record):
     line = "simulate ties.csv --directed --weight p --seeds ill.txt --contagions 1"
     line += " --transmission weight --threshold"
     assert [record(f"{line} {t}")["new_infections"] for t in ("33%", "34%")] == [[1], [0]]
+
+
+def test_a_chance_for_each_contact_is_named_where_counts_would_be_lost(run, record):
+    Path("met.csv").write_text("from,to\na,b\n" + "a,c\n" * 30)
+    Path("ill.txt").write_text("a\n")
+    line = "block met.csv --weight count --seeds ill.txt --contagions 1 --threshold 1 --budget 0"
+    line += " --method degree --samples 64 --transmission"
+    assert run(f"{line} 0.05")[2].count("--transmission per-unit:P") == 1
+    assert "per-unit" not in run(f"{line} per-unit:0.05")[2]
+    found = record(f"{line} per-unit:5%")
+    live = [
+        draws.is_live(draws.key_of(0), sample, 0, 0, node, 1 - 0.95**count)
+        for node, count in ((1, 1), (2, 30))
+        for sample in range(64)
+    ]
+    assert (found["transmission"], found["new_infections"]) == ("per-unit:0.05", [sum(live) / 64])

@@ -47,7 +47,8 @@ def test_whole_thresholds_of_any_type_are_taken(threshold):
 
 @pytest.mark.parametrize("threshold", [10**30, 1e300, np.uint64(2**64 - 1), np.int8(127)])
 def test_huge_thresholds_do_not_wrap_around(threshold):
-    assert not tc.simulate(PATH, STATES, threshold).new_infections.any()
+    with pytest.warns(UserWarning, match="no node can reach"):
+        assert not tc.simulate(PATH, STATES, threshold).new_infections.any()
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ COUNTS = {"Zed": 4, "Kim": 2, "Max": 3, "Abe": 1}
 def batch(graph=GRAPH, states=None, threshold=1, blocked=None, eligible=None, contagions=2):
     states = [3] * graph.num_nodes if states is None else states
     model = Model.of(threshold, {"contagions": contagions})
-    return make_batch(graph, states, model, blocked, eligible=eligible, rng=0)
+    return make_batch(graph, states, model, blocked, eligible=eligible, rng=0, warn=None)
 
 
 @pytest.mark.parametrize(

@@ -78,7 +78,7 @@ def test_bad_shares(share, message):
 
 def batch_of(threshold, device="cpu", **others):
     states = torch.full((40, 9), 3, device=device)
-    return make_batch(PATH, states, Model.of(threshold, {}), **others, rng=0)
+    return make_batch(PATH, states, Model.of(threshold, {}), **others, rng=0, warn=None)
 
 
 @pytest.mark.parametrize(

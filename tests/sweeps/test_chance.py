@@ -2,6 +2,7 @@
 
 import statistics
 
+import networkx as nx
 import pandas as pd
 import pytest
 
@@ -68,6 +69,7 @@ def test_a_cell_under_chance_equals_the_calls(tmp_path, options):
                 assert own[prefix + name].tolist() == pytest.approx(expected), name
 
 
+@pytest.mark.filterwarnings("ignore:.*weights have no effect")
 def test_weights_as_thresholds(tmp_path):
     graph = tc.as_graph(WEIGHTED, weight="weight")
     entries = [0.5, 7.5, [6, "30%"], {"low": 3, "high": 9, "relative": False}]
@@ -115,3 +117,43 @@ def test_fresh_seeds_are_compared_with_fresh_seeds(tmp_path):
         ("none, fresh seeds", 0.106),
         ("one, fresh seeds", 0.106),
     ]
+
+
+def weighted_grid(network, **changes):
+    graphs = [{"graph": network, "weight": "weight", "label": "ties"}]
+    return grid(graphs=graphs, methods=[], budgets=[], samples=40, contagions=2) | changes
+
+
+def test_per_unit_is_one_cell_as_an_object_and_as_text(tmp_path):
+    for transmission in tc.PerUnit(0.1), ["per-unit:10%"]:
+        config = weighted_grid(WEIGHTED, thresholds=["20%"], transmission=transmission)
+        tc.sweep(config, tmp_path)
+    rows, graph = tc.load_results(tmp_path), tc.as_graph(WEIGHTED, weight="weight")
+    assert rows["transmission"].tolist() == ["per-unit:0.1"] * 4
+    states, needed = tc.sample_seeds(graph, 4, size=5, rng=7), tc.fractional_threshold(KARATE, 0.2)
+    found = tc.estimate(graph, states, needed, transmission=tc.PerUnit(0.1), samples=40, rng=7)
+    assert rows["mean_new_infections"].tolist() == found.mean.tolist()
+
+
+def test_a_doubt_names_its_threshold_and_graph_once(tmp_path):
+    config = weighted_grid(WEIGHTED, thresholds=[1, 5, 99], transmission=[0.1, 0.2])
+    del config["contagions"]
+    with pytest.warns(UserWarning, match="on graph ties") as caught:
+        tc.sweep(config, tmp_path)
+    assert [str(one.message)[:41] for one in caught] == [
+        "threshold 1 on graph ties: the weights ha",
+        "threshold 99 on graph ties: no node can r",
+    ]
+
+
+def test_rows_with_the_same_sum_and_another_chance_are_another_sweep(tmp_path):
+    def swept(*chances):
+        ties = nx.MultiGraph([(0, v, {"weight": p}) for v in range(1, 6) for p in chances])
+        tc.sweep(
+            weighted_grid(ties, thresholds=[1], transmission="weight", seedings=five), tmp_path
+        )
+
+    five = [{"method": "uniform", "size": 5}]
+    swept(0.5, 0.5)
+    with pytest.raises(ValueError, match="different sweep"):
+        swept(0.25, 0.75)

@@ -12,6 +12,7 @@ Text stands for what it does after `--threshold`.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,6 @@ import torch
 from gpu_twoc.files.thresholds import read_thresholds
 from gpu_twoc.graph import Graph
 from gpu_twoc.model.batch import make_batch
-from gpu_twoc.model.chance import BY_ARC
 from gpu_twoc.model.options import Model, ModelOptions
 from gpu_twoc.model.thresholds import Interacting, RandomThreshold, fractional_threshold
 from gpu_twoc.runtime import checks
@@ -55,12 +55,19 @@ def is_drawn(entry: Any) -> bool:
 
 
 def threshold_of(
-    entry: Any, graph: Graph, options: ModelOptions, folder: Path | None = None
+    entry: Any,
+    graph: Graph,
+    options: ModelOptions,
+    folder: Path | None = None,
+    warn: Callable[[str], None] | None = None,
 ) -> Any:
-    """The argument that a checked entry stands for, once `make_batch` has accepted it."""
+    """The argument that a checked entry stands for, once `make_batch` has accepted it.
+
+    `warn` is told the doubts about the model.
+    """
     counted = graph
-    if graph.weighted and options["transmission"] in BY_ARC:  # a source then counts 1
-        counted = replace(graph, _weights=None, _derived={})
+    if graph.weighted and isinstance(options["transmission"], str):  # a source then counts 1
+        counted = replace(graph, _weights=None, _chances=None, _derived={})
     if isinstance(entry, dict) and "path" in entry:
         default = _built(entry["default"], counted) if "default" in entry else None
         path = located("path", entry["path"], folder)
@@ -68,7 +75,7 @@ def threshold_of(
     else:
         threshold = _built(entry, counted)
     nobody = torch.zeros(graph.num_nodes, dtype=torch.uint8, device=graph.device)
-    make_batch(graph, nobody, Model.of(threshold, options), rng=0)
+    make_batch(graph, nobody, Model.of(threshold, options), rng=0, warn=warn)
     return threshold
 
 
