@@ -14,12 +14,13 @@ from torch import Tensor
 
 from gpu_twoc.backends import select_backend
 from gpu_twoc.backends.interface import Backend
-from gpu_twoc.backends.parts import in_parts
+from gpu_twoc.backends.parts import in_parts, out_of_memory
 from gpu_twoc.model.batch import Batch, make_batch
 from gpu_twoc.model.draws import GROUP
 from gpu_twoc.model.options import Model, ModelOptions, takes_model
 from gpu_twoc.runtime import checks, threads
 from gpu_twoc.runtime.arrays import Array
+from gpu_twoc.runtime.memory import free_memory
 from gpu_twoc.runtime.progress import progress
 from gpu_twoc.simulation import outcome_of
 
@@ -27,8 +28,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_SAMPLES = 2**28  # of all runs together, whose sizes then take 2 GiB
-_ENTRIES_AT_ONCE = {"cpu": 2**26, "cuda": 2**29}  # samples x nodes x contagions
+_ENTRIES_ON_THE_HOST = 2**26  # samples x nodes x contagions at once; more would gain no speed
 _GROUPS_AT_ONCE = 2**11
+_GROUPS_IN_A_BLOCK = 8
+_BYTES_PER_ENTRY = 8  # twice what a piece's last states take, with the sums over them
+_SURE_TO_FIT = 2**26  # bytes, for which it does not pay to ask
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -172,15 +176,37 @@ def over_groups(
     Yields the pairs' runs, their groups, and the results as `[pairs, 32, ...]`. Work whose results
     are small can take `more` times as many.
     """
-    fitting = more * _ENTRIES_AT_ONCE[batch.device.type] // (GROUP * batch.nodes * batch.contagions)
-    blocks = 8 * threads.available()
-    size, total = max(min(fitting, _GROUPS_AT_ONCE) // blocks, 1) * blocks, batch.runs * len(groups)
+    first, total = 0, batch.runs * len(groups)
+    size = _pairs_at_once(batch, total, more)
     with progress("sampling", total * GROUP, "sample") as advance:
-        for first in range(0, total, size):
+        while first < total:
             rows, places = np.divmod(np.arange(first, min(first + size, total)), len(groups))
-            (result,) = in_parts(backend, batch.sampled(rows, groups[places]), lambda p: [work(p)])
+            try:
+                # `in_parts` makes room for the work, but not for the whole piece and its results.
+                (result,) = in_parts(
+                    backend, batch.sampled(rows, groups[places]), lambda part: [work(part)]
+                )
+            except Exception as error:
+                if len(rows) == 1 or not out_of_memory(error):
+                    raise
+                size = len(rows) // 2
+                continue
             yield rows, groups[places], result.unflatten(0, (len(rows), GROUP))
             advance(len(rows) * GROUP)
+            first += len(rows)
+
+
+def _pairs_at_once(batch: Batch, total: int, more: int) -> int:
+    """As many as keep the device busy, if its memory has room for them."""
+    entries, size = GROUP * batch.nodes * batch.contagions, _GROUPS_AT_ONCE
+    if batch.device.type == "cpu":  # as many blocks for each thread
+        turn = _GROUPS_IN_A_BLOCK * threads.available()
+        size = max(min(more * _ENTRIES_ON_THE_HOST // entries, size) // turn, 1) * turn
+    each = _BYTES_PER_ENTRY * entries // more
+    if min(size, total) * each <= _SURE_TO_FIT:
+        return size
+    fitting = max(free_memory(batch.device) // each, 1)
+    return min(size, fitting - fitting % _GROUPS_IN_A_BLOCK or fitting)
 
 
 def standard_error(values: Array) -> Array:

@@ -1,6 +1,7 @@
 """Estimates against exact values, against a peer, and for the independence of their draws."""
 
 import math
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -183,3 +184,45 @@ def test_bad_input_is_named(weight, options, message):
     graph = tc.as_graph(network, weight=weight is not None and "weight")
     with pytest.raises(ValueError, match=message):
         tc.estimate(graph, [1, 2], 1, **options)
+
+
+def test_pieces_fit_the_memory_whatever_the_threads_and_are_halved_if_not(monkeypatch):
+    graph, states = nx.cycle_graph(3000), [1] + [0] * 2999
+    options = {"transmission": 0.5, "contagions": 1, "max_steps": 2, "backend": "torch", "rng": 0}
+    found = tc.estimate(graph, states, 1, samples=32, **options)
+    monkeypatch.setattr(estimation.threads, "available", lambda: 64)
+    monkeypatch.setattr(estimation, "free_memory", lambda device: 2**26)
+
+    def pieces():
+        def work(part):
+            return torch.zeros(part.runs)
+
+        groups = np.arange(600)
+        all_ = [*estimation.over_groups(found._batch, found._backend, groups, work)]
+        assert np.array_equal(np.concatenate([own for _, own, _ in all_]), groups)
+        return max(len(result) for _, _, result in all_)
+
+    assert 4 * pieces() * 32 * 3000 <= 2**26
+    whole = estimation.in_parts
+
+    def in_parts(backend, batch, work):
+        if batch.runs > 32 * 10:  # no room for the piece's results
+            raise torch.OutOfMemoryError
+        return whole(backend, batch, work)
+
+    monkeypatch.setattr(estimation, "in_parts", in_parts)
+    assert 5 <= pieces() <= 10
+
+
+def test_pieces_on_a_gpu_follow_its_memory_and_not_the_hosts_threads(monkeypatch):
+    gpu = torch.device("cuda", 0)
+    batch = SimpleNamespace(device=gpu, nodes=10**6, contagions=1)
+
+    def final_bytes(threads, free):
+        monkeypatch.setattr(estimation.threads, "available", lambda: threads)
+        monkeypatch.setattr(estimation, "free_memory", {gpu: free}.get)
+        return estimation._pairs_at_once(batch, 10**6, 1) * 32 * batch.nodes
+
+    assert 2**29 < final_bytes(1, 2**33) == final_bytes(64, 2**33) <= 2**30
+    assert 2**32 < final_bytes(1, 2**36) <= 2**33
+    assert final_bytes(64, 0) == 32 * batch.nodes
