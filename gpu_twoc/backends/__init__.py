@@ -33,15 +33,22 @@ def list_seeds(name: Any, states: Array) -> Sparse | None:
         return None
     from gpu_twoc.backends.cpu import is_worth_putting_off
     from gpu_twoc.backends.cpu.listing import list_if_few
+    from gpu_twoc.runtime.jit import compiler
 
-    return None if is_worth_putting_off() else list_if_few(states)
+    return list_if_few(states) if compiler.is_enabled() and not is_worth_putting_off() else None
 
 
 def _cpu(device: torch.device, required: bool) -> Backend:
     if device.type != "cpu":
         raise ValueError(f"backend='cpu' needs states on the CPU, got them on '{device}'")
     from gpu_twoc.backends.cpu import CpuBackend, is_worth_putting_off
+    from gpu_twoc.runtime.jit import compiler
 
+    if not compiler.is_enabled():
+        if required:
+            compiler.refuse("backend='cpu'")
+        _tell_once("using the slower torch back end, since NUMBA_DISABLE_JIT is set")
+        return TorchBackend()
     if required or not is_worth_putting_off():
         return CpuBackend()
     from gpu_twoc.backends.impatient import ImpatientBackend

@@ -22,6 +22,7 @@ from gpu_twoc.formats.datasets import load_dataset
 from gpu_twoc.graph import Graph
 from gpu_twoc.model.seeding import sample_seeds
 from gpu_twoc.runtime import __version__, threads
+from gpu_twoc.runtime.jit import compiler
 from gpu_twoc.runtime.memory import total_memory
 from gpu_twoc.simulation import simulate
 
@@ -89,6 +90,8 @@ def _hardware(device: torch.device) -> str:
 
 def _choice(device: torch.device) -> str:
     if device.type == "cpu":
+        if not compiler.is_enabled():
+            return "torch, since NUMBA_DISABLE_JIT is set"
         return "cpu, the fastest for tensors on the CPU"
     try:
         reason = why_not(device)
@@ -102,7 +105,8 @@ def _compare(devices: list[torch.device], write: Callable[[str], None]) -> bool:
     states = sample_seeds(graph, runs=_RUNS, rng=0)
     write(f"The example network, {_RUNS} runs, threshold {_THRESHOLD}, budget {_BUDGET}:")
     write(_ROW.format("back end", "device", "simulate", "mcich", "results"))
-    present = [("torch", device) for device in devices] + [("cpu", devices[0])]
+    present = [("torch", device) for device in devices]
+    present += [("cpu", devices[0])] * compiler.is_enabled()
     present += [("cuda", device) for device in devices if driver.obstacle(device) is None]
     standard: dict[str, Tensor] = {}
     healthy = True

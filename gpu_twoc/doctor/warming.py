@@ -17,16 +17,18 @@ from gpu_twoc.graph import Graph, sources, structure
 from gpu_twoc.model.seeding import sample_seeds
 from gpu_twoc.model.thresholds import RandomThreshold, fractional_threshold
 from gpu_twoc.runtime import process
-from gpu_twoc.runtime.jit import compiler
+from gpu_twoc.runtime.jit import cache, compiler
 from gpu_twoc.simulation import simulate
 
 
 def fill_cache() -> Path:
     """Compile, partly in a second process, and return the cache's folder."""
-    folder = compiler.cache_folder(structure._flood)
+    if not compiler.is_enabled():
+        compiler.refuse("filling the cache")
+    folder = cache.folder_of(structure._flood)
     if folder is None:
         raise OSError("no cache folder is writable; name one with NUMBA_CACHE_DIR")
-    # Numba's index of a kernel's forms has no lock, so no two processes compile one kernel.
+    # What both processes need comes first, so that it is compiled only once.
     _simulations()
     _plans({"threshold": 3})
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import sys
 import threading
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from gpu_twoc.runtime import clock
+
 _PACKAGE = Path(__file__).parents[1]
 _PATIENCE = 2.0  # seconds of work before a bar appears
 _showing = threading.Lock()
-_restarted = 0.0
 
 
 def say(text: str) -> None:
@@ -29,12 +30,6 @@ def notice(text: str) -> None:
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(text, UserWarning, stacklevel=level)
-
-
-def restart_patience() -> None:
-    """Do not take the time so far as a sign of long work."""
-    global _restarted
-    _restarted = time.monotonic()
 
 
 @contextmanager
@@ -55,12 +50,25 @@ def progress(title: str, total: int | None, unit: str = "run") -> Iterator[Calla
         _showing.release()
 
 
+@functools.cache
+def _bar() -> Any:
+    """tqdm, without the thread that it leaves running and the lock that it shares with children.
+
+    Making that lock would fix the start method of `multiprocessing`, which is the caller's to set.
+    """
+    from tqdm import std
+
+    bar: Any = type("Bar", (std.tqdm,), {"monitor_interval": 0})
+    bar.set_lock(std.TqdmDefaultWriteLock.th_lock)
+    return bar
+
+
 class _Tally:
     """Counts work, and makes a bar only when one is due: short calls should not pay for it."""
 
     def __init__(self, title: str, total: int | None, unit: str) -> None:
         self.style = {"desc": title, "total": total, "unit": unit, "unit_scale": unit == "B"}
-        self.due = time.monotonic() + _PATIENCE
+        self.due = clock.now() + _PATIENCE
         self.lock = threading.Lock()
         self.done = 0
         self.bar: Any = None
@@ -70,11 +78,9 @@ class _Tally:
             self.done += done
             if self.bar is not None:
                 self.bar.update(done)
-            elif time.monotonic() >= max(self.due, _restarted + _PATIENCE):
-                from tqdm import tqdm
-
+            elif clock.now() >= self.due:
                 interval = 0.2 if sys.stderr.isatty() else _PATIENCE  # a log keeps every redraw
-                self.bar = tqdm(initial=self.done, mininterval=interval, **self.style)
+                self.bar = _bar()(initial=self.done, mininterval=interval, miniters=0, **self.style)
 
     def close(self) -> None:
         with self.lock:

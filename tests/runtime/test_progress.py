@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from gpu_twoc.runtime import progress
+from gpu_twoc.runtime import clock, progress
 
 
 def test_short_work_shows_nothing(capsys, monkeypatch):
@@ -23,15 +23,18 @@ def test_long_work_shows_the_outermost_bar_on_standard_error(capsys, monkeypatch
 
 
 def test_time_spent_compiling_brings_no_bar(capsys, monkeypatch):
-    clock = SimpleNamespace(monotonic=lambda: 0)
-    monkeypatch.setattr(progress, "time", clock)
-    monkeypatch.setattr(progress, "_restarted", 0)
+    time = SimpleNamespace(monotonic=lambda: 0)
+    monkeypatch.setattr(clock, "time", time)
+    monkeypatch.setattr(clock, "_state", (0, None))
     with progress.progress("work", 2) as advance:
-        clock.monotonic = lambda: 10
-        progress.restart_patience()
+        with clock.stopped():
+            with clock.stopped():  # a callee
+                time.monotonic = lambda: 5
+            time.monotonic = lambda: 10
+            advance(0)
         advance(1)
         assert capsys.readouterr().err == ""
-        clock.monotonic = lambda: 13
+        time.monotonic = lambda: 13
         advance(1)
     assert "2/2" in capsys.readouterr().err
 

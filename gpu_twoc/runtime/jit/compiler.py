@@ -7,20 +7,16 @@ and in forked children. `threads` shares the work out instead.
 from __future__ import annotations
 
 import functools
-import hashlib
-import pickle
-import re
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
 
-from gpu_twoc.runtime import process
+from gpu_twoc.runtime import clock, process
+from gpu_twoc.runtime.jit.cache import is_kept, keep_on_disk
 from gpu_twoc.runtime.jit.pipeline import Pipeline
-from gpu_twoc.runtime.progress import restart_patience, say
+from gpu_twoc.runtime.progress import say
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -32,54 +28,53 @@ uint32 = cast("Callable[[Any], int]", np.uint32)
 uint64 = cast("Callable[[Any], int]", np.uint64)
 
 _INTERPRETED_STEPS = 500_000  # about a fifth of a second
-_PACKAGE = Path(__file__).parents[2]
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Pipeline}
+_say_once = functools.cache(say)
+
+
+class _Announced(Pipeline):
+    """Says why the first call is slow. A listener would hear of everyone else's functions too."""
+
+    def compile_extra(self, function: Any) -> Any:
+        _say_once("compiling the CPU kernels; later runs load them from the cache")
+        with clock.stopped():
+            return super().compile_extra(function)
+
+
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": _Announced}
+
+
+def is_enabled() -> bool:
+    """Whether Numba compiles. If not, it hands back plain Python, which most kernels are not."""
+    return not numba.config.DISABLE_JIT
+
+
+def refuse(asker: str) -> NoReturn:
+    """Raise for something that cannot do without the compiler."""
+    raise ValueError(
+        f"{asker} needs Numba's compiler, which NUMBA_DISABLE_JIT turns off; unset that. Without "
+        "the compiler, backend='auto' can simulate, estimate, and block by 'mcich', 'mcich-ilp', "
+        "'degree' or 'random', but not by 'search' or 'ilp', or with bound=True"
+    )
 
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls."""
-    # Numba renews a cached kernel when its own file changes, but not when a callee's file does.
-    # The cache entry is named after the function, so the name carries a digest of them all.
-    function.__qualname__ += "_" + _digest(function.__module__)
-    try:
-        compiled = numba.njit(function, nogil=True, cache=True, **_OPTIONS)
-    except RuntimeError:  # no folder is writable
-        return cast("F", numba.njit(function, nogil=True, **_OPTIONS))
-    # A full disk, or another user's files, must cost only time. Numba has no option for that.
-    cache = getattr(compiled, "_cache", None)
-    for name in "load_overload", "save_overload":
-        if hasattr(cache, name):
-            setattr(cache, name, _despite_the_disk(getattr(cache, name)))
-    return cast("F", compiled)
-
-
-def _despite_the_disk(method: Callable[..., Any]) -> Callable[..., Any]:
-    def attempt(*arguments: Any) -> Any:
-        try:
-            return method(*arguments)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return None
-
-    return attempt
-
-
-def cache_folder(compiled: Any) -> Path | None:
-    """Where a kernel is kept, if anywhere."""
-    return None if (path := compiled.stats.cache_path) is None else Path(path)
+    """Compile a function that Python calls. If Numba is turned off, a call says so."""
+    if not is_enabled():
+        return cast("F", functools.wraps(function)(lambda *_, **__: refuse("this call")))
+    compile_ = functools.partial(numba.njit, function, nogil=True, **_OPTIONS)
+    compiled = compile_()
+    return cast("F", compiled if keep_on_disk(compiled) else compile_())
 
 
 def is_worth_avoiding(compiled: Any) -> bool:
     """Whether calling a kernel would make a process of one job wait for the compiler."""
-    if not process.one_job or compiled.signatures:
-        return False
-    folder = cache_folder(compiled)
-    return folder is None or not any(folder.glob(f"*.{compiled.py_func.__qualname__}-*.nbi"))
+    return process.one_job and not compiled.signatures and not is_kept(compiled)
 
 
 def unless_small(compiled: F, steps: int) -> F:
-    """A kernel, or its plain Python if that is done with so many steps before the compiler."""
-    small = steps < _INTERPRETED_STEPS and is_worth_avoiding(compiled)
-    return cast("F", compiled.py_func) if small else compiled  # type: ignore[attr-defined]
+    """A kernel that is also plain Python: as that, if so many steps end before the compiler."""
+    plain = not is_enabled() or (steps < _INTERPRETED_STEPS and is_worth_avoiding(compiled))
+    return cast("F", compiled.__wrapped__) if plain else compiled  # type: ignore[attr-defined]
 
 
 def allocating(function: F) -> F:
@@ -100,31 +95,3 @@ def inlined(function: F) -> F:
     """A `callee` for inner loops, whose body always takes the place of the call."""
     options = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
     return cast("F", numba.njit(function, **options, **_OPTIONS))
-
-
-@functools.cache
-def _digest(module: str) -> str:
-    """A digest of a module and of the compiled modules that it imports, directly or not."""
-    path = _PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py")
-    source = path.read_text(encoding="utf-8") if path.is_file() else ""
-    if not re.search(r"^(from \S+\.compiler |import numba|from numba)", source, re.MULTILINE):
-        return ""
-    imported = re.findall(r"^from (gpu_twoc[\w.]+) import", source, re.MULTILINE)
-    return hashlib.sha256((source + "".join(map(_digest, imported))).encode()).hexdigest()[:10]
-
-
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Says once why the first call is slow, and keeps a progress bar from saying it again."""
-
-    said = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("gpu_twoc"):
-            self.said = True
-            say("compiling the CPU kernels; later runs load them from the cache")
-
-    def on_end(self, ended: Any) -> None:
-        restart_patience()
-
-
-event.register("numba:compile", _CompileNotice())
