@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from gpu_twoc.cli import flags, summary
 from gpu_twoc.runtime.progress import notice
-from gpu_twoc.sweeps.entries.spelling import count_or_share, rounded_down
+from gpu_twoc.sweeps.digits import percentage, rounded_down, significant
+from gpu_twoc.sweeps.entries.spelling import count_or_share
 
 if TYPE_CHECKING:
     from gpu_twoc.blocking.plan import Plan
@@ -73,7 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
     from gpu_twoc.blocking.methods import check_budget
     from gpu_twoc.cli.scenario import Scenario
     from gpu_twoc.files.plans import write_plan
-    from gpu_twoc.sweeps.entries.seeding import FITTED
+    from gpu_twoc.sweeps.entries.seeding import FITTED, is_drawn
     from gpu_twoc.sweeps.entries.vaccinations import eligible_of
 
     _check_flags(arguments)
@@ -97,8 +98,11 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.out is not None:
         write_plan(arguments.out, plan, shared=shared)
 
-    judge = partial(scenario.result, sampled=plan.estimate is not None, warn=False)
-    planned, baseline, fresh = plan.estimate or plan.outcome, judge(states, given), None
+    estimate = None if plan.outcome._batch.chance is None else plan.estimate
+    judge = partial(scenario.result, sampled=estimate is not None, warn=False)
+    planned, baseline, fresh = estimate or plan.outcome, judge(states, given), None
+    drawn = is_drawn(scenario.seeding), is_drawn(scenario.seeding, fresh=True)
+    figures = partial(summary.figures, shared=shared)
     before = summary.UNBLOCKED if given is None else "given already"
     curves = {before: baseline, method: planned}
     if scenario.fresh is not None:
@@ -111,8 +115,9 @@ def run(arguments: argparse.Namespace) -> int:
         **options,
         "shared": shared,
         **_proof(plan, shared),
-        **summary.figures(planned, baseline),
-        "fresh": fresh and {"runs": len(fresh[0].new_infections), **summary.figures(*fresh)},
+        **figures(planned, baseline, drawn=drawn[0]),
+        "fresh": fresh
+        and {"runs": len(fresh[0].new_infections), **figures(*fresh, drawn=drawn[1])},
     }
     settings = summary.settings(scenario, planned) | _settings(record)
     scenario.plot(curves)
@@ -120,7 +125,7 @@ def run(arguments: argparse.Namespace) -> int:
         from gpu_twoc.report import write_plan_report
 
         shown = settings | {"method": _method(record)}
-        write_plan_report(arguments.report, plan, baseline, shown, fresh)
+        write_plan_report(arguments.report, plan, baseline, shown, fresh, drawn)
     if arguments.json:
         summary.print_json(record)
     else:
@@ -193,13 +198,13 @@ def _print_proof(record: dict[str, Any]) -> None:
             print("\nNo gap is proven: mcich-ilp solves each level, not the whole problem.")
         return
     shared = record["shared"]
-    bound = rounded_down(record["mean_lower_bound"], 1)
+    bound = significant(rounded_down(record["mean_lower_bound"]))
     optimal = f"; optimal in {sum(record['optimal']):,} of {record['runs']:,} runs"
     mean = "the fitted runs' mean" if shared else "the mean"
     print()
-    summary.print_field("lower bound", f"{bound:,.1f} new infections, for {mean}")
-    summary.print_field("proven gap", f"{record['gap']:.2%}{'' if shared else optimal}")
+    summary.print_field("lower bound", f"{bound} new infections, for {mean}")
+    summary.print_field("proven gap", f"{percentage(record['gap'], 2)}{'' if shared else optimal}")
     print(
-        f"No {'shared ' * shared}plan within this budget leaves fewer than {bound:,.1f} new "
+        f"No {'shared ' * shared}plan within this budget leaves fewer than {bound} new "
         "infections on average."
     )

@@ -32,6 +32,7 @@ def spread(arguments: argparse.Namespace, *, sampled: bool) -> int:
     from gpu_twoc.cli.scenario import Scenario, leaves_to_chance
     from gpu_twoc.estimation import Estimate
     from gpu_twoc.files.infections import write_infections, write_risk
+    from gpu_twoc.sweeps.entries.seeding import is_drawn
 
     if arguments.seeds is not None and not leaves_to_chance(arguments):
         flags.refuse_unused(arguments, "rng", "with --seeds, where nothing is left to chance")
@@ -47,7 +48,8 @@ def spread(arguments: argparse.Namespace, *, sampled: bool) -> int:
         else:
             write_infections(arguments.out, result, scenario.graph.labels)
     scenario.plot(({summary.UNBLOCKED: baseline} if baseline else {}) | {name: result})
-    record = summary.describe(scenario, result) | summary.figures(result, baseline)
+    drawn = is_drawn(scenario.seeding)
+    record = summary.describe(scenario, result) | summary.figures(result, baseline, drawn=drawn)
     if arguments.json:
         summary.print_json(record)
     else:

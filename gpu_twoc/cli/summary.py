@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from gpu_twoc.model.options import OPTIONS
 from gpu_twoc.runtime import __version__
+from gpu_twoc.sweeps.digits import percentage, significant
 from gpu_twoc.sweeps.entries.spelling import spell_threshold
 
 if TYPE_CHECKING:
     from gpu_twoc.cli.scenario import Result, Scenario
 
 UNBLOCKED = "no blocking"
+_ERRORS = {"standard_error": "std. error", "standard_error_with_seeds": "with seeds"}
 
 
 def describe(scenario: Scenario, result: Result) -> dict[str, Any]:
@@ -72,23 +74,34 @@ def settings(scenario: Scenario, result: Result) -> dict[str, str]:
     return words
 
 
-def figures(result: Result, unblocked: Result | None = None) -> dict[str, Any]:
-    """A result's means and each run's figures, with those of no blocking beside them."""
-    from gpu_twoc.estimation import Estimate
-    from gpu_twoc.sweeps.means import means
+def figures(
+    result: Result, unblocked: Result | None = None, *, drawn: bool, shared: bool = False
+) -> dict[str, Any]:
+    """A result's means and each run's figures, with those of no blocking beside them.
 
+    Where the seeds were `drawn`, a second error counts their variation. A `shared` plan is meant
+    for whichever seeds come, so that is its only error.
+    """
+    from gpu_twoc.estimation import Estimate
+    from gpu_twoc.sweeps.means import error_of_mean, means
+
+    counts = {"": result.new_infections.cpu().numpy()}
+    if unblocked is not None:
+        counts["prevented_"] = unblocked.new_infections.cpu().numpy() - counts[""]
     errors: dict[str, Any] = {}
+    sampled = isinstance(result, Estimate)
     if isinstance(result, Estimate):
-        found = means(result, unblocked if isinstance(unblocked, Estimate) else result)
+        found = means(result, result)
         new, fraction = found.mean_new_infections, found.mean_fraction
-        errors = {
-            "standard_error": _known(found.cell_standard_error),
-            "standard_errors": list(map(_known, found.standard_error.tolist())),
-        }
-        if unblocked is not None:
-            errors["prevented_standard_error"] = _known(found.prevented_standard_error)
+        errors["standard_errors"] = list(map(_known, found.standard_error.tolist()))
     else:
-        new, fraction = result.new_infections.cpu().numpy(), result.fraction.cpu().numpy()
+        new, fraction = counts[""], result.fraction.cpu().numpy()
+    drawn = drawn and len(new) > 1
+    for of, values in counts.items():
+        if sampled or (drawn and shared):
+            errors[f"{of}standard_error"] = _known(error_of_mean(values, drawn=drawn and shared))
+        if sampled and drawn and not shared:
+            errors[f"{of}standard_error_with_seeds"] = _known(error_of_mean(values, drawn=True))
     record: dict[str, Any] = {
         "mean_new_infections": float(new.mean()),
         "mean_fraction": float(fraction.mean()),
@@ -98,7 +111,7 @@ def figures(result: Result, unblocked: Result | None = None) -> dict[str, Any]:
         **errors,
     }
     if unblocked is not None:
-        record["unblocked"] = before = figures(unblocked)
+        record["unblocked"] = before = figures(unblocked, drawn=drawn, shared=shared)
         record["prevented"] = before["mean_new_infections"] - record["mean_new_infections"]
     return record
 
@@ -123,23 +136,31 @@ def print_outcomes(
     record: dict[str, Any], name: str, title: str = "", baseline: str = UNBLOCKED
 ) -> None:
     """Print what `figures` recorded as a table, whose last row is called `name`."""
-    unblocked, sampled = record.get("unblocked"), record.get("standard_error") is not None
-    print(f"\n{title:<14}{'new infections':>14}" + f"{'std. error':>12}" * sampled, end="")
+    unblocked = record.get("unblocked")
+    errors = [key for key in _ERRORS if record.get(key) is not None]
+    print(f"\n{title:<14}{'new infections':>14}", end="")
+    print("".join(f"{_ERRORS[key]:>12}" for key in errors), end="")
     print(f"{'range':>20}{'infected':>10}" + (f"{'prevented':>11}" if unblocked else ""))
     if unblocked:
-        print(_row(baseline, unblocked))
+        print(_row(baseline, unblocked, errors))
     base = unblocked["mean_new_infections"] if unblocked else 0
-    print(_row(name, record) + (f"{record['prevented'] / base:>11.1%}" if base else ""))
-    if unblocked and sampled:
-        error = record["prevented_standard_error"]
-        print(f"{'prevented':<14}{record['prevented']:>14,.1f}{error:>12,.2f}   on the same draws")
+    share = f"{percentage(record['prevented'] / base):>11}" if base else ""
+    print(_row(name, record, errors) + share)
+    if unblocked and errors:
+        own = [record[f"prevented_{key}"] for key in errors]
+        same = "draws" if "standard_errors" in record else "seeds"
+        print(f"{_mean('prevented', record['prevented'], own)}   on the same {same}")
 
 
-def _row(name: str, record: dict[str, Any]) -> str:
+def _row(name: str, record: dict[str, Any], errors: list[str]) -> str:
     span = "{:,} to {:,}".format(*record["range"])
-    error = "" if record.get("standard_error") is None else f"{record['standard_error']:>12,.2f}"
-    mean = record["mean_new_infections"]
-    return f"{name:<14}{mean:>14,.1f}{error}{span:>20}{record['mean_fraction']:>10.1%}"
+    mean = _mean(name, record["mean_new_infections"], [record[key] for key in errors])
+    return f"{mean}{span:>20} {percentage(record['mean_fraction']):>9}"
+
+
+def _mean(name: str, mean: float, errors: list[float]) -> str:
+    shown = "".join(f"{significant(error, 2, 2):>12}" for error in errors)
+    return f"{name:<14}{significant(mean):>14}{shown}"
 
 
 def _samples(result: Result) -> int | None:

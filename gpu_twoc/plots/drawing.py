@@ -29,13 +29,13 @@ _LOOKS = {  # colour, marker and relative area, from the bottom layer up
     "vaccinated": ("#0072b2", "s", 1.2),
     "seed": ("black", "*", 2.6),
 }
-_BY_RISK = "by risk"  # the fate of an estimate's nodes that are neither seeds nor vaccinated
+_BY_RISK = "by risk"  # in a map of risk, the fate of all but the seeds and the vaccinated
 
 
 def network(
     outcome: outbreaks.Result,
     *,
-    run: int = 0,
+    run: int | None = 0,
     contagion: int = 1,
     positions: Mapping[Any, Any] | None = None,
     ax: Axes | None = None,
@@ -47,7 +47,8 @@ def network(
 
     Args:
         outcome: From `simulate` or `estimate`, or a plan's.
-        run: Counted from 0.
+        run: Counted from 0. None draws the risk over all runs, and marks only the nodes that are
+            seeds or vaccinated in every one.
         contagion: Counted from 1.
         positions: `(x, y)` by node label, as NetworkX's layouts give. Needed above 2,000 nodes.
         ax: The axes to draw on.
@@ -59,7 +60,7 @@ def draw_network(
     outcome: Any,
     given: Tensor | None,
     *,
-    run: int,
+    run: int | None,
     contagion: int,
     positions: Mapping[Any, Any] | None = None,
     ax: Axes | None,
@@ -73,7 +74,8 @@ def draw_network(
             "outcome must be an Outcome, such as plan.outcome, or an Estimate, "
             f"got {type(outcome).__name__}"
         )
-    run = checks.integer("run", run, 0, outcome._batch.runs - 1)
+    if run is not None:
+        run = checks.integer("run", run, 0, outcome._batch.runs - 1)
     contagion = checks.integer("contagion", contagion, 1, outcome._batch.contagions)
     fates, graph = _fates(outcome, given, run, contagion), outcome._batch.graph
     places = derived(graph, _layout) if positions is None else _places(graph, positions)
@@ -82,9 +84,10 @@ def draw_network(
     edges = LineCollection(list(places[_edges(graph)]), color="0.8", linewidth=0.4, zorder=0)
     ax.add_collection(edges)
     area = np.clip(6000 / graph.num_nodes, 8, 90)
-    if by_risk := outbreaks.is_estimate(outcome):
-        risk, others = outcome.risk[run, :, contagion - 1].cpu().numpy(), fates == _BY_RISK
-        _draw_risk(ax, places[others], risk[others], area)
+    if by_risk := run is None or outbreaks.is_estimate(outcome):
+        risk = outbreaks.mean_risk(outcome) if run is None else outcome.risk[run].cpu().numpy()
+        others = fates == _BY_RISK
+        _draw_risk(ax, places[others], risk[others, contagion - 1], area)
     handles = []
     for fate, (colour, marker, scale) in _LOOKS.items():
         x, y = places[fates == fate].T
@@ -110,7 +113,7 @@ def _draw_risk(ax: Axes, places: Array, risk: Array, area: float) -> None:
     scale.ax.yaxis.set_major_formatter(style.percent)
 
 
-def _fates(outcome: Any, given: Tensor | None, run: int, contagion: int) -> Array:
+def _fates(outcome: Any, given: Tensor | None, run: int | None, contagion: int) -> Array:
     """Each node's key in `_LOOKS`, or `_BY_RISK`."""
     from gpu_twoc.simulation import outcome_of
 
@@ -120,16 +123,18 @@ def _fates(outcome: Any, given: Tensor | None, run: int, contagion: int) -> Arra
         "vaccinated already": given,
         "vaccinated": batch.blocked,
     }
-    rows = {fate: s[run % len(s)] for fate, s in states.items() if s is not None}
-    if not (by_risk := outbreaks.is_estimate(outcome)):
+    rows = {f: s if run is None else s[run % len(s)] for f, s in states.items() if s is not None}
+    rest = _BY_RISK
+    if run is not None and not outbreaks.is_estimate(outcome):
+        rest = "never at risk"
         first = run - run % batch.grain
         part = replace(batch, blocked=given).part(slice(first, run + 1))
         rows |= {
             "infected": outcome.final[run],
             "saved": outcome_of(part, outcome._backend).final[-1],
         }
-    holds = [row.cpu().numpy() >> (contagion - 1) & 1 != 0 for row in rows.values()]
-    return np.select(holds, list(rows), _BY_RISK if by_risk else "never at risk")
+    bits = (np.atleast_2d(row.cpu().numpy()) >> (contagion - 1) & 1 for row in rows.values())
+    return np.select([one.all(0) for one in bits], list(rows), rest)
 
 
 def _edges(graph: Graph) -> Array:

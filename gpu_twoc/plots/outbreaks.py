@@ -69,6 +69,18 @@ def new_infections(source: Any) -> Array:
     return np.asarray(source.new_infections.cpu().numpy().ravel())
 
 
+def mean_risk(result: Any, nodes: Array | slice = slice(None)) -> Array:
+    """The share of all outbreaks that infect each of some nodes, `[nodes, contagions]`."""
+    if is_estimate(result):
+        return np.asarray(result.risk.mean(0).cpu().numpy()[nodes])
+    return shares(result.final.cpu().numpy()[:, nodes], result._batch.contagions)
+
+
+def shares(states: Array, contagions: int) -> Array:
+    """Of `uint8 [runs, nodes]`, the share of the runs with each bit, `[nodes, contagions]`."""
+    return np.stack([(states >> c & 1).mean(0) for c in range(contagions)], 1)
+
+
 def run_curves(source: Any) -> Array:
     """The share of possible infections that is new in each step, `[runs, steps + 1]`."""
     if not hasattr(source, "columns"):

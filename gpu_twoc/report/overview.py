@@ -14,7 +14,7 @@ import pandas as pd
 from gpu_twoc.plots.bounds import mean_bounds
 from gpu_twoc.report.prevented import Prevented, margin, prevented
 from gpu_twoc.sweeps import UNBLOCKED
-from gpu_twoc.sweeps.summary import budget_text
+from gpu_twoc.sweeps.summary import budget_text, with_seeds
 
 BEST, CLOSE = "best", "close"
 _BUDGET = ["budget_count", "budget"]
@@ -25,7 +25,7 @@ class Entry(NamedTuple):
 
     prevented: Prevented
     left: float  # mean new infections
-    error: float  # its standard error from chance
+    error: float  # its standard error, as `with_seeds` gives it
     mark: str = ""  # `BEST`, or `CLOSE` where the runs cannot tell it from the best
 
 
@@ -36,6 +36,21 @@ class Row(NamedTuple):
     vaccinations: int
     entries: dict[str, Entry]
     bounds: dict[bool, float]  # on mean new infections: of any plan, and (True) of a shared one
+
+    @property
+    def ahead(self) -> list[str]:
+        """The methods that are best or cannot be told from it. A single one is a clear winner."""
+        return [method for method, entry in self.entries.items() if entry.mark]
+
+    @property
+    def tie(self) -> str | None:
+        """Why there is no clear winner, in words."""
+        if len(self.ahead) == 1:
+            return None
+        if not self.ahead:
+            return "with nothing prevented"
+        best = sum(entry.mark == BEST for entry in self.entries.values())
+        return "tied exactly" if best > 1 else "within noise"
 
 
 class Table(NamedTuple):
@@ -67,7 +82,7 @@ def _table(unblocked: pd.DataFrame, blocked: pd.DataFrame, prefix: str) -> Table
     bounds = {} if prefix else mean_bounds(blocked, _BUDGET, "new_infections")
     rows = []
     for (count, budget), cells in blocked.groupby(_BUDGET) if before.any() else ():
-        after, entries = {}, {}
+        after, errors, entries = {}, {}, {}
         for method, cell in cells.groupby("method", sort=False):
             after[method] = cell[f"{prefix}new_infections"].to_numpy(float)
             own, gain = (
@@ -75,17 +90,19 @@ def _table(unblocked: pd.DataFrame, blocked: pd.DataFrame, prefix: str) -> Table
             )
             found = prevented(after[method], before, (own, error, gain))
             assert found is not None
-            entries[method] = Entry(found, after[method].mean(), own)
+            errors[method] = own
+            entries[method] = Entry(found, after[method].mean(), with_seeds(own, cell, prefix))
         best = min(entries, key=lambda method: entries[method].left)
         if len(entries) > 1 and entries[best].prevented.share > 0:
             for method, entry in entries.items():
                 behind = after[method] - after[best]
-                reach = margin(behind, math.hypot(entry.error, entries[best].error))
+                reach = margin(behind, math.hypot(errors[method], errors[best]))
                 mark = BEST if behind.mean() <= 0 else CLOSE if behind.mean() <= reach else ""
                 entries[method] = entry._replace(mark=mark)
         proven = {k: v[count, budget] for k, v in bounds.items() if (count, budget) in v.index}
         rows.append(Row(budget_text(budget, count), count, entries, proven))
     samples, methods = int(_first(unblocked, "samples")), list(blocked["method"].unique())
+    error = with_seeds(error, unblocked, prefix)
     return Table(bool(prefix), len(before), samples, before.mean(), error, methods, rows)
 
 

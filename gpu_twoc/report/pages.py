@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import base64
 import io
-import math
 import os
 import warnings
 from collections.abc import Callable, Iterable
@@ -19,6 +18,7 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from gpu_twoc.runtime import __version__
+from gpu_twoc.sweeps.digits import rounded_down, significant
 from gpu_twoc.tables.atomic import atomic_path, check_writable
 
 _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "gpu-twoc"}
@@ -76,9 +76,9 @@ def amount(number: float) -> str:
     """A number of infections, which may be a mean."""
     if number == round(number):
         return f"{number:,.0f}"
-    return f"{number:,.1f}" if number >= 1 else f"{number:.2g}"
+    return significant(number, 1, 2)
 
 
 def floored(bound: float) -> str:
     """A lower bound, rounded down so that it still holds."""
-    return amount(math.floor(round(10 * bound, 9)) / 10)
+    return amount(rounded_down(bound))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from gpu_twoc.report.pages import check_page, picture, write_page
 from gpu_twoc.report.prevented import Prevented, prevented
 
 if TYPE_CHECKING:
+    from torch import Tensor
+
     from gpu_twoc.blocking.plan import Plan
     from gpu_twoc.runtime.arrays import Array
 
@@ -29,6 +32,7 @@ class _Comparison(NamedTuple):
 
     runs: int
     samples: int | None
+    drawn: bool  # whether the errors count the variation of the seeds
     prevented: Prevented | None
     rows: dict[str, dict[str, float]]
     pictures: dict[str, str]
@@ -40,6 +44,7 @@ def write_plan_report(
     baseline: outbreaks.Result,
     settings: Mapping[str, Any],
     fresh: tuple[outbreaks.Result, outbreaks.Result] | None = None,
+    drawn: tuple[bool, bool] = (False, False),
 ) -> None:
     """Write the page of a plan.
 
@@ -50,15 +55,17 @@ def write_plan_report(
             same draws.
         settings: What to say of how the plan was made, by name and in plain words.
         fresh: For a shared plan, seeds that it was not fitted to: with the plan, and without.
+        drawn: Whether the plan's seeds were drawn at random, and whether the fresh ones were.
     """
     check_page(path)
     batch = plan.outcome._batch
     planned = plan.estimate if outbreaks.is_estimate(baseline) else plan.outcome
-    fitted = _compare(planned, baseline)
     blocked = plan.blocked.cpu().numpy()
     given = np.zeros_like(blocked[:1]) if plan._given is None else plan._given.cpu().numpy()
     new = blocked & ~given
     alike = bool((new == new[0]).all())
+    compare = partial(_compare, given=plan._given, alike=alike)
+    fitted = compare(planned, baseline, drawn[0])
     used = np.bitwise_count(new).sum(1)
     labels, contagions = batch.graph.labels, batch.contagions
     listed = 0 if alike else int(np.searchsorted(used.cumsum(), _MOST_LISTED, "right"))
@@ -68,7 +75,7 @@ def write_plan_report(
         settings=settings,
         contagions=contagions,
         fitted=fitted,
-        fresh=None if fresh is None else _compare(*fresh),
+        fresh=None if fresh is None else compare(*fresh, drawn[1]),
         alike=alike,
         used=(int(used.min()), int(used.max())),
         nodes=_nodes(new, baseline, None if alike else _MOST_RANKED),
@@ -78,12 +85,13 @@ def write_plan_report(
         given_differ=bool((given != given[0]).any()),
         bound=None if plan.lower_bound is None else float(plan.lower_bound.double().mean()),
         optimal=int(plan.optimal.sum()),
-        drawings=_drawings(plan, planned, baseline),
     )
 
 
-def _compare(planned: Any, baseline: Any) -> _Comparison:
-    from gpu_twoc.estimation import standard_error
+def _compare(
+    planned: Any, baseline: Any, drawn: bool, *, given: Tensor | None, alike: bool
+) -> _Comparison:
+    from gpu_twoc.sweeps.means import error_of_mean
 
     if not (outbreaks.is_result(planned) and outbreaks.is_result(baseline)):
         raise TypeError("a plan is compared with an Outcome, or under chance with an Estimate")
@@ -93,11 +101,11 @@ def _compare(planned: Any, baseline: Any) -> _Comparison:
             "a plan and its baseline must have the same runs and samples, "
             f"got {list(after.shape)} and {list(before.shape)}"
         )
-    chance = after.ndim == 2
+    drawn = drawn and len(after) > 1
     rows = {}
     for name, counts in ((_WITHOUT, before), (_WITH, after)):
         low, middle, high = np.quantile(counts, (0.1, 0.5, 0.9), method="inverted_cdf")
-        error = float(standard_error(counts.mean(0))) if chance else np.nan
+        error = error_of_mean(counts, drawn=drawn)
         rows[name] = {"mean": counts.mean(), "error": error, "low": low, "median": middle}
         rows[name] |= {"high": high, "most": counts.max()}
     results = {_WITHOUT: baseline, _WITH: planned}
@@ -107,8 +115,9 @@ def _compare(planned: Any, baseline: Any) -> _Comparison:
     pictures = {caption: picture(plots.curves, results, cumulative=True, band=several)}
     if several:
         pictures["How large the outbreaks get."] = picture(plots.sizes, results)
-    samples = after.shape[1] if chance else None
-    return _Comparison(len(after), samples, prevented(after, before), rows, pictures)
+    pictures |= _drawings(planned, baseline, given, alike)
+    samples = after.shape[1] if after.ndim == 2 else None
+    return _Comparison(len(after), samples, drawn, prevented(after, before), rows, pictures)
 
 
 def _nodes(new: Array, baseline: Any, most: int | None) -> list[dict[str, Any]]:
@@ -117,15 +126,8 @@ def _nodes(new: Array, baseline: Any, most: int | None) -> list[dict[str, Any]]:
 
     graph, contagions = baseline._batch.graph, baseline._batch.contagions
     nodes = np.flatnonzero(new.any(0))
-
-    def shares(states: Array) -> Array:
-        return np.stack([(states[:, nodes] >> c & 1).mean(0) for c in range(contagions)], 1)
-
-    chosen, contacts = shares(new), targets(graph).degrees()
-    if outbreaks.is_estimate(baseline):
-        risk = baseline.risk.mean(0).cpu().numpy()[nodes]
-    else:
-        risk = shares(baseline.final.cpu().numpy())
+    chosen, contacts = outbreaks.shares(new[:, nodes], contagions), targets(graph).degrees()
+    risk = outbreaks.mean_risk(baseline, nodes)
     order = np.argsort(-chosen.ravel(), kind="stable")[: np.count_nonzero(chosen)][:most]
     return [
         {
@@ -145,22 +147,28 @@ def _named(vaccinations: Array, labels: Array, contagions: int) -> dict[int, lis
     return {contagion: list(map(str, own)) for contagion, own in found.items() if own}
 
 
-def _drawings(plan: Plan, planned: Any, baseline: Any) -> dict[str, str]:
-    """The network in the first run, for each contagion that has seeds there, by caption."""
-    batch = plan.outcome._batch
+def _drawings(planned: Any, baseline: Any, given: Tensor | None, alike: bool) -> dict[str, str]:
+    """The network for each contagion that has seeds, by caption.
+
+    It is over all runs if their plans are `alike`, and else in the first.
+    """
+    batch = planned._batch
     if batch.nodes > _MOST_DRAWN[0] or batch.graph.num_edges > _MOST_DRAWN[1]:
         return {}
+    run: int | None = 0
+    runs = ", in run 0" * (batch.runs > 1)
+    if alike and batch.runs > 1:
+        run, runs = None, f", over all {batch.runs:,} runs"
     shown = {f"What becomes of each node {_WITH}": planned}
-    if outbreaks.is_estimate(planned):
+    if run is None or outbreaks.is_estimate(planned):
         shown = {f"Each node's risk {_WITHOUT}": baseline, f"Each node's risk {_WITH}": planned}
-    seeded = int(np.bitwise_or.reduce(batch.states[0].cpu().numpy()))
+    states = batch.states if run is None else batch.states[run]
+    seeded = int(np.bitwise_or.reduce(states.cpu().numpy(), None))
     drawings = {}
     for contagion in (c + 1 for c in range(batch.contagions) if seeded >> c & 1):
-        where = ", in run 0" * (batch.runs > 1) + f", contagion {contagion}" * (
-            batch.contagions > 1
-        )
+        where = runs + f", contagion {contagion}" * (batch.contagions > 1)
         for caption, result in shown.items():
             drawings[f"{caption}{where}."] = picture(
-                draw_network, result, plan._given, run=0, contagion=contagion, height=4.2
+                draw_network, result, given, run=run, contagion=contagion, height=4.2
             )
     return drawings

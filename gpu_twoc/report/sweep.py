@@ -14,6 +14,7 @@ from gpu_twoc.report import overview, words
 from gpu_twoc.report.pages import check_page, picture, write_page
 from gpu_twoc.runtime.progress import progress
 from gpu_twoc.sweeps import UNBLOCKED, scenario_columns
+from gpu_twoc.sweeps.digits import significant
 from gpu_twoc.sweeps.results import CELLS, RECORD, load_results, missing_cells, read_record
 from gpu_twoc.sweeps.summary import budget_text, mean_table
 
@@ -54,20 +55,22 @@ def write_report(folder: Path, path: Path) -> None:
 
 
 def _verdict(tables: list[overview.Table]) -> dict[str, Any]:
-    """The method that is best most often, and what it prevents: on fresh seeds, if all have any."""
+    """Who clearly wins most often, and what they prevent: on fresh seeds, if all have any."""
     tried = {method for table in tables for method in table.methods}
     fresh = tried == {method for table in tables if table.fresh for method in table.methods}
     chosen = (table for table in tables if table.fresh == fresh)
     rows = [row for table in chosen for row in table.rows if row.vaccinations]
-    wins = Counter(m for row in rows for m, e in row.entries.items() if e.mark == overview.BEST)
-    methods = list(dict.fromkeys(method for row in rows for method in row.entries))
-    leaders = [m for m in methods if wins[m] == max(wins.values(), default=0)]
+    contests = [row for row in rows if len(row.entries) > 1]
+    wins = Counter(row.ahead[0] for row in contests if row.tie is None)
+    ahead = Counter(method for row in contests for method in row.ahead)
+    ranks = {method: (wins[method], ahead[method]) for row in rows for method in row.entries}
+    leaders = [method for method, rank in ranks.items() if rank == max(ranks.values())]
     shares = [e.prevented.share for row in rows for m, e in row.entries.items() if m in leaders]
-    contests = sum(any(method in row.entries for method in leaders) for row in rows)
     return {
         "leaders": leaders,
         "wins": wins,
-        "contests": contests,
+        "ties": dict(sorted(Counter(row.tie for row in contests if row.tie).items())),
+        "contests": len(contests),
         "shares": shares,
         "fresh": fresh,
     }
@@ -102,6 +105,6 @@ def _pictures(rows: pd.DataFrame) -> dict[str, str]:
 def _means(rows: pd.DataFrame) -> list[list[str]]:
     table = mean_table(rows).loc[:, "budget":]
     return [list(table)] + [
-        [budget, *("" if pd.isna(mean) else f"{mean:.4f}" for mean in means)]
+        [budget, *("" if pd.isna(mean) else significant(mean, 4) for mean in means)]
         for budget, *means in table.to_numpy().tolist()
     ]

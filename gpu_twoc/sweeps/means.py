@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,18 @@ def means(estimate: Estimate, baseline: Estimate) -> Means:
         mean,
         (mean + seeded) / (batch.nodes * batch.contagions),
         standard_error(new),
-        float(standard_error(new.mean(0))),
-        float(standard_error(prevented.mean(0))),
+        error_of_mean(new, drawn=False),
+        error_of_mean(prevented, drawn=False),
     )
+
+
+def error_of_mean(counts: Array, *, drawn: bool) -> float:
+    """The standard error of the mean of `[runs]` or `[runs, samples]`; NaN if it is not known.
+
+    It is that of the samples, and where several runs' seeds were `drawn`, of those too. Runs and
+    samples are crossed, so the variances that each causes add up.
+    """
+    errors = [standard_error(counts.mean(0))] if counts.ndim == 2 else []
+    if drawn and len(counts) > 1:
+        errors.append(standard_error(counts.reshape(len(counts), -1).mean(1)))
+    return math.hypot(*errors) if errors else math.nan

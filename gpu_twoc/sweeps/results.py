@@ -73,6 +73,9 @@ def load_results(folder: str | os.PathLike[str], *, blocked: bool = False) -> pd
         ]
     # So that a labelled method keeps its look in a plot of any selection of rows.
     frame.attrs["methods"] = {label: entry["method"] for label, entry in record["methods"].items()}
+    # So that a summary knows where other fresh seeds would have given other means.
+    seedings = record["seedings"].items()
+    frame.attrs["drawn"] = [label for label, entry in seedings if not {"path", "fresh"} & {*entry}]
     return frame
 
 

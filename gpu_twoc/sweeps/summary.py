@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from gpu_twoc.sweeps import UNBLOCKED, scenario_columns
-from gpu_twoc.sweeps.entries.spelling import percent, rounded_down
+from gpu_twoc.sweeps.digits import rounded_down, significant
+from gpu_twoc.sweeps.entries.spelling import percent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +30,7 @@ def mean_table(results: pd.DataFrame) -> pd.DataFrame:
 
 def summary_text(results: pd.DataFrame) -> str:
     """`mean_table` in print; under chance with standard errors, and with what plans prevent."""
-    table = _table(results, _with_error, lambda rows: f"{rounded_down(_bound(rows), 4):.4f}")
+    table = _table(results, _with_error, lambda rows: significant(rounded_down(_bound(rows), 4), 4))
     lines = ["Mean fraction of possible infections", _printed(table)]
     if any(column.endswith(BOUND) for column in table):
         lines += [
@@ -37,7 +39,10 @@ def summary_text(results: pd.DataFrame) -> str:
         ]
     sampled = results[results["samples"] > 0]
     if not sampled.empty:
-        lines += [f"+- is the standard error over {sampled['samples'].max():,} samples."]
+        samples = sampled["samples"].max()
+        lines += [f"+- is the standard error over {samples:,} samples, for the runs' own seeds."]
+        if any(column.endswith(FRESH) for column in table):
+            lines += ["For fresh seeds that were drawn, it also counts how they vary."]
     if (sampled["method"] != UNBLOCKED).any():
         lines += ["", "New infections prevented in a run, on the same draws", _prevented(sampled)]
     return "\n".join(lines)
@@ -46,6 +51,18 @@ def summary_text(results: pd.DataFrame) -> str:
 def budget_text(budget: float, count: int) -> str:
     """A budget as people write it, from the columns `budget` and `budget_count`."""
     return str(count) if budget == count else percent(budget)
+
+
+def with_seeds(error: float, rows: pd.DataFrame, prefix: str, by_run: Any = None) -> float:
+    """A cell's standard error from its samples, and on drawn fresh seeds from those too.
+
+    `by_run` is the figure of each run, if that is not its mean new infections.
+    """
+    drawn = prefix and rows["seeding"].iloc[0] in rows.attrs.get("drawn", ())
+    if not drawn or len(rows) < 2 or rows["samples"].iloc[0] < 2:
+        return error
+    by_run = rows[f"{prefix}mean_new_infections"] if by_run is None else by_run
+    return math.hypot(error, by_run.sem())
 
 
 def _table(
@@ -98,26 +115,29 @@ def _possible(rows: pd.DataFrame) -> int:
 def _with_error(rows: pd.DataFrame, prefix: str) -> str | None:
     if rows.empty:
         return None
-    text = f"{_fraction(rows, prefix):.4f}"
+    text = significant(_fraction(rows, prefix), 4)
     if rows["samples"].iloc[0] < 2:
         return text
-    return f"{text} +- {rows[f'{prefix}cell_standard_error'].iloc[0] / _possible(rows):.5f}"
+    error = with_seeds(rows[f"{prefix}cell_standard_error"].iloc[0], rows, prefix)
+    return f"{text} +- {significant(error / _possible(rows), 5, 2)}"
 
 
 def _prevented(results: pd.DataFrame) -> str:
     pairs = [*scenario_columns(results), "run"]
     unblocked = results[results["method"] == UNBLOCKED]
-    results = results.merge(unblocked, "left", on=pairs, suffixes=("", "_before"))
+    paired = results.merge(unblocked, "left", on=pairs, suffixes=("", "_before"))
+    paired.attrs = results.attrs
 
     def difference(rows: pd.DataFrame, prefix: str) -> str | None:
         name = f"{prefix}mean_new_infections"
         if rows.empty or rows[f"{name}_before"].isna().any():
             return None
-        error = rows[f"{prefix}prevented_standard_error"].iloc[0]
-        text = f"{(rows[f'{name}_before'] - rows[name]).mean():,.2f}"
-        return text if rows["samples"].iloc[0] < 2 else f"{text} +- {error:,.2f}"
+        gains = rows[f"{name}_before"] - rows[name]
+        error = with_seeds(rows[f"{prefix}prevented_standard_error"].iloc[0], rows, prefix, gains)
+        text = significant(gains.mean(), 2)
+        return text if rows["samples"].iloc[0] < 2 else f"{text} +- {significant(error, 2, 2)}"
 
-    table = _table(results, difference)
+    table = _table(paired, difference)
     return _printed(table.drop(columns=[UNBLOCKED, UNBLOCKED + FRESH], errors="ignore"))
 
 

@@ -19,17 +19,19 @@ def cascade(states, **options):
     return tc.estimate(tc.read_graph("karate.csv"), states, 1, transmission=0.2, rng=4, **options)
 
 
-def error_of_the_mean(sizes):
-    return statistics.stdev(sizes.double().mean(0).tolist()) / sizes.shape[1] ** 0.5
+def error_of_the_mean(sizes, axes):
+    means = [sizes.double().mean(axis).tolist() for axis in axes]
+    return sum(statistics.variance(one) / len(one) for one in means) ** 0.5
 
 
-def assert_paired(found, planned, baseline):
+def assert_paired(found, planned, baseline, axes=(0,)):
+    """The errors are those of the means along `axes`: 0 for the samples', 1 for the seeds'."""
     assert found["new_infections"] == planned.mean.tolist()
     assert found["unblocked"]["new_infections"] == baseline.mean.tolist()
-    assert found["standard_error"] == pytest.approx(error_of_the_mean(planned.new_infections))
+    assert found["standard_error"] == pytest.approx(error_of_the_mean(planned.new_infections, axes))
     difference = baseline.new_infections - planned.new_infections
     assert found["prevented"] == pytest.approx(difference.double().mean().item())
-    assert found["prevented_standard_error"] == pytest.approx(error_of_the_mean(difference))
+    assert found["prevented_standard_error"] == pytest.approx(error_of_the_mean(difference, axes))
 
 
 def test_an_estimate_on_a_path_is_within_its_error_of_the_exact_one(run, record):
@@ -55,7 +57,8 @@ def test_what_vaccinations_prevent_is_paired_on_the_same_draws(run, record):
     found = record(line)
     assert_paired(found, cascade(states, blocked=blocked, samples=70), cascade(states, samples=70))
     last = run(line)[1].splitlines()[-1].split()
-    assert last[1:3] == [f"{found['prevented']:.1f}", f"{found['prevented_standard_error']:.2f}"]
+    assert float(last[1]) == pytest.approx(found["prevented"], rel=0.005)
+    assert float(last[2]) == pytest.approx(found["prevented_standard_error"], rel=0.05)
 
 
 @pytest.mark.parametrize("method", ["degree", "search"])
@@ -65,9 +68,9 @@ def test_a_shared_plan_under_chance_on_fitted_and_fresh_seeds(record, method):
     options = {"method": method, "shared": True, "samples": 50}
     plan = tc.block(graph, states, 1, 3, transmission=0.2, rng=4, **options)
     found = record(f"block {CASCADE} --budget 3 --method {method} --shared --samples 50")
-    assert_paired(found, plan.estimate, cascade(states, samples=50))
+    assert_paired(found, plan.estimate, cascade(states, samples=50), (0, 1))
     judged = cascade(fresh, blocked=plan.blocked[0], samples=50)
-    assert_paired(found["fresh"], judged, cascade(fresh, samples=50))
+    assert_paired(found["fresh"], judged, cascade(fresh, samples=50), (0, 1))
 
 
 @pytest.mark.parametrize(

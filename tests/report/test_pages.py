@@ -2,6 +2,7 @@ import re
 from dataclasses import replace
 
 import networkx as nx
+import numpy as np
 import pytest
 import scipy.stats
 import torch
@@ -10,6 +11,7 @@ import gpu_twoc as tc
 from gpu_twoc.cli import main
 from gpu_twoc.report import plan as plan_page
 from gpu_twoc.report import sweep, write_plan_report, write_report
+from gpu_twoc.sweeps.summary import summary_text
 from tests.report.reading import drawn, tables, words
 from tests.sweeps.grids import COOPERATING, grid, snapshot
 
@@ -55,6 +57,50 @@ def test_a_sweeps_page_opens_with_what_each_method_prevents(report):
     assert markup.index("★ best") < markup.index("<img") < markup.index("fingerprint")
 
 
+def test_clear_wins_are_counted_apart_from_ties(tmp_path, page, no_pictures, monkeypatch):
+    results = tc.sweep(grid(thresholds=[2], budgets=[1, 2, 3, 4, 5]), tmp_path / "results")
+    left = {  # by budget, what `random` and `mcich` leave in four runs
+        0: [[40] * 4],
+        1: [[30, 31, 30, 31], [10] * 4],
+        2: [[20, 9, 20, 9], [10] * 4],
+        3: [[10] * 4, [10] * 4],
+        4: [[5, 6, 5, 6], [20] * 4],
+        5: [[30] * 4, [1, 2, 1, 2]],
+    }
+    for budget, counts in left.items():
+        rows = results["budget"] == budget
+        results.loc[rows, ["new_infections", "mean_new_infections"]] = np.c_[
+            np.ravel(counts), np.ravel(counts)
+        ]
+
+    def opening(budgets):
+        monkeypatch.setattr(
+            sweep, "load_results", lambda _: results[results["budget"].isin(budgets)]
+        )
+        write_report(tmp_path / "results", page)
+        return words(page.read_text("utf-8")).partition("Share of new")[0]
+
+    text = opening(list(left))
+    assert (
+        "mcich prevents the most in 2 of 5 comparisons by a clear margin, and random in 1" in text
+    )
+    assert "No clear winner in 2: 1 tied exactly, 1 within noise" in text
+    assert "prevents the most" not in (text := opening([0, 2, 3]))
+    assert "No method is clearly ahead" in text
+
+
+def test_on_fresh_seeds_that_were_drawn_a_sweeps_errors_count_them(report):
+    methods = [{"method": "degree", "shared": True}]
+    config = grid(thresholds=[1], transmission=[0.2], methods=methods, budgets=[4], samples=64)
+    results, markup = report(config)
+    cell = results[results["budget"] == 4]
+    by_run = scipy.stats.sem(cell["fresh_mean_new_infections"])
+    error = np.hypot(by_run, cell["fresh_cell_standard_error"].iloc[0])
+    assert float(tables(markup)[1][1][1].split("±")[1]) == pytest.approx(error, rel=0.05)
+    last = re.findall(r"\+- ([\d.]+)", summary_text(results))[3]
+    assert float(last) == pytest.approx(error / 68, rel=0.05)
+
+
 def test_a_shared_plan_that_prevents_nothing_reads_so_on_fresh_seeds_too(report):
     methods = [{"method": "random", "shared": True}]
     config = {"graphs": ["example"], "thresholds": [4], "budgets": [1], "methods": methods}
@@ -98,7 +144,8 @@ def test_bounds_and_settings_are_in_plain_words(report):
 
 
 def test_a_page_is_made_with_nothing_to_prevent_one_run_or_no_baseline(report, tmp_path, page):
-    _, markup = report(grid(thresholds=[2, 30, 3], runs=1))
+    with pytest.warns(UserWarning, match="threshold 30 on graph karate: no node can reach"):
+        _, markup = report(grid(thresholds=[2, 30, 3], runs=1))
     assert "There is nothing to prevent" in words(markup)
     assert not re.search(r"\bnan\b|% to ", words(markup))
     next((tmp_path / "results/cells").glob("*_3_none_*")).unlink()
@@ -146,7 +193,7 @@ def test_plans_that_differ_are_listed_by_run_as_far_as_there_is_room(page, monke
     markup = page.read_text("utf-8")
     assert [row[:2] for row in tables(markup)[0][1:]] == [["Eve", "75.0%"], ["Bo", "25.0%"]]
     assert "run 0 Bo. run 1 Eve. The other 2 runs" in words(markup)
-    assert "no plan within this budget leaves fewer than 0.2 new" in words(markup)
+    assert "no plan within this budget leaves fewer than 0.25 new" in words(markup)
 
 
 def test_a_shared_plan_under_chance_leads_with_fresh_seeds_against_their_own_baseline(page):

@@ -104,7 +104,7 @@ def test_a_method_that_needs_certainty_fails_alone_and_all_files_have_one_schema
     assert table["random"][2] == pytest.approx(after.risk.mean().item())
     assert f"{after.risk.mean():.4f} +- {error_of_the_mean(after.new_infections) / 68:.5f}" in text
     prevented = before.new_infections - after.new_infections
-    assert f"{prevented.double().mean():.2f} +- {error_of_the_mean(prevented):.2f}" in text
+    assert f"{prevented.double().mean():.3g} +- {error_of_the_mean(prevented):.2g}" in text
 
 
 def test_fresh_seeds_are_compared_with_fresh_seeds(tmp_path):

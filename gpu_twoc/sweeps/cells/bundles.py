@@ -115,8 +115,9 @@ class Bundle:
 
     def _sampled(self, cell: Cell, plan: Plan, fresh: Batch | None) -> Sampled | None:
         """Under chance, where the bundle is one scenario and the plan is one cell's."""
-        if plan.estimate is None:
+        if self.whole.batch.chance is None:
             return None
+        assert plan.estimate is not None
         if cell.method == UNBLOCKED:
             vars(self).setdefault("_baseline", plan.estimate)
         on_fresh = None

@@ -66,6 +66,11 @@ def seed_sets(
         yield read("fresh")
 
 
+def is_drawn(entry: Table, *, fresh: bool = False) -> bool:
+    """Whether the seed sets, or the `fresh` ones, are drawn. Others would then give other means."""
+    return "path" not in entry and not (fresh and "fresh" in entry)
+
+
 def core_used(entry: Table, graph: Graph) -> int | None:
     """The k of the k-core that the seeds come from, or None where no core plays a part."""
     if "path" in entry:

@@ -30,12 +30,6 @@ def percent(share: float) -> str:
     return f"{100 * share:g}%"
 
 
-def rounded_down(bound: float, places: int) -> float:
-    """A lower bound for print, which must not claim more than is proven."""
-    scale = 10.0**places
-    return math.floor(round(bound * scale, 6)) / scale  # 0.3 may have come out as 0.29999...
-
-
 def parse_threshold(text: str) -> Any:
     """The entry for one contagion: `3`, `18%` or `0.18`, `2.5` or `0.3w`, `10%..50%`, `random`."""
     if text.strip() == "random":
