@@ -138,6 +138,7 @@ def test_save_curves_writes_the_format_of_the_suffix_or_nothing(figure_2, tmp_pa
     assert len(list(tmp_path.iterdir())) == 1
 
 
+@pytest.mark.filterwarnings("ignore:no node can reach", "ignore:nobody has contagion 2")
 def test_bad_input_is_named(results, figure_2, ax):
     plan = tc.block(KARATE, [1] + [0] * 33, 1, 1, method="degree")
     large = tc.simulate(nx.empty_graph(2001), [0] * 2001, 1)
