@@ -152,11 +152,17 @@ class Pool:
             notice(remark)
 
     @contextmanager
-    def lease(self, waiting: Callable[[], None] = lambda: None) -> Iterator[Lease]:
-        """A process that is ready to solve. `waiting` is called now and then while it does."""
+    def lease(
+        self, waiting: Callable[[], None] = lambda: None, ready: bool = True
+    ) -> Iterator[Lease]:
+        """A process to solve in. `waiting` is called now and then while it does.
+
+        Unless it must be `ready`, the wait for its start is left to `solve`, and its deadline.
+        """
         lease = Lease(self, waiting)
         try:
-            lease.prepare()
+            if ready:
+                lease.prepare()
             yield lease
         finally:
             lease.release()

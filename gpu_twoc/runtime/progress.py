@@ -37,14 +37,20 @@ def progress(title: str, total: int | None, unit: str = "run") -> Iterator[Calla
     """Yield a function that counts finished work, from any thread.
 
     A bar appears once the work proves long. Only the outermost one shows, and `TQDM_DISABLE=1`
-    in the environment hides that too.
+    in the environment hides that too. Under `clock.until`, the function raises once time is up.
     """
+    check = clock.watch()
     if not _showing.acquire(blocking=False):
-        yield lambda _: None
+        yield lambda _: check()
         return
     tally = _Tally(title, total, unit)
+
+    def advance(done: int) -> None:
+        check()
+        tally.advance(done)
+
     try:
-        yield tally.advance
+        yield advance
     finally:
         tally.close()
         _showing.release()

@@ -1,4 +1,6 @@
-import warnings
+import itertools
+import time
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -8,8 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_twoc as tc
+from gpu_twoc.blocking import search
 from gpu_twoc.blocking.problem import Choice
 from gpu_twoc.blocking.programs import ilp
+from gpu_twoc.milp.pool import Lease
+from gpu_twoc.milp.program import Answer
+from gpu_twoc.runtime import clock, progress
 from tests.cases import THRESHOLD_KINDS, random_case, vaccinations
 
 
@@ -20,7 +26,7 @@ def from_nothing(monkeypatch):
     def nothing(problem, budgets, options):
         return (Choice(torch.zeros_like(problem.batch.states)) for _ in budgets)
 
-    monkeypatch.setattr(ilp.search, "choose", nothing)
+    monkeypatch.setattr(search, "choose", nothing)
 
 
 def small_case(seed, **changes):
@@ -144,6 +150,7 @@ def test_a_missing_solver_is_an_error_even_if_there_is_nothing_to_solve(method, 
 
 @pytest.mark.parametrize("shared", [False, True])
 @pytest.mark.parametrize("max_steps", [None, 2])
+@pytest.mark.filterwarnings("ignore:.*cut the search short")
 def test_with_no_time_the_bound_is_simple_and_valid(from_nothing, shared, max_steps):
     bounds = 0
     for seed in range(6):
@@ -182,12 +189,64 @@ def test_on_jazz_the_optimum_is_below_every_other_method(networks):
         assert (plan.outcome.new_infections <= other.outcome.new_infections).all()
 
 
-def test_at_the_limit_the_plan_is_valid_and_unproven(networks):
-    graph = tc.load_dataset("fb-politicians")
-    states = tc.sample_seeds(graph, 1, rng=0)
-    with warnings.catch_warnings(action="error"):
-        plan = tc.block(graph, states, 2, 59, method="ilp", time_limit=1, rng=0)
-    greedy = tc.block(graph, states, 2, 59, method="mcich")
-    assert 0 < plan.lower_bound < plan.outcome.new_infections <= greedy.outcome.new_infections
+@pytest.fixture
+def ticking(monkeypatch, set_threads):
+    """A clock that gains a second at each look, and a solver that only uses up its time."""
+    set_threads(1)
+    ticks, solving = itertools.count(), []
+
+    def solve(solver, program, deadline):
+        solving.append(deadline - time.monotonic())
+        return Answer.before_solving(program)
+
+    def run(*arguments, **options):
+        began, solving[:] = next(ticks), []
+        plan = tc.block(*arguments, method="ilp", rng=0, **options)
+        return plan, next(ticks) - began + sum(solving), len(solving)
+
+    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=ticks.__next__))
+    monkeypatch.setattr(clock, "_state", (0, None))
+    monkeypatch.setattr(progress, "_PATIENCE", 10**9)  # so that each pulse of the work is a look
+    monkeypatch.setattr(ilp, "solve_exactly", solve)
+    return run
+
+
+def hard_problem(runs):
+    graph = tc.as_graph(nx.gnm_random_graph(150, 700, seed=0))
+    return graph, tc.sample_seeds(graph, runs, rng=0), 2, 12
+
+
+@pytest.mark.filterwarnings("ignore:.*cut the search short")
+@pytest.mark.parametrize(
+    ("runs", "shared", "limit"), [(1, False, 400), (2, False, 200), (2, True, 400)]
+)
+def test_the_limit_covers_the_start_the_bound_and_the_solver(ticking, runs, shared, limit):
+    plan, seconds, solved = ticking(*hard_problem(runs), time_limit=limit, shared=shared)
+    assert solved == (1 if shared else runs)
+    assert 0.8 < seconds / (limit * solved) < 1.1
+    assert 0 < plan.lower_bound.sum() < plan.outcome.new_infections.sum()
+
+
+def test_the_wait_for_a_solver_to_start_is_within_the_limit(monkeypatch, from_nothing):
+    deadlines = []
+    monkeypatch.setattr(Lease, "prepare", lambda _, deadline=np.inf: deadlines.append(deadline))
+    tc.block(*hard_problem(1), method="ilp", time_limit=1000)
+    assert len(deadlines) == 1
+    assert deadlines[0] < time.monotonic() + 1000
+
+
+def test_with_time_enough_the_start_and_the_bound_are_those_of_search(ticking):
+    plan, _, _ = ticking(*hard_problem(2), time_limit=10**7)
+    start = tc.block(*hard_problem(2), rng=0, bound=True)
+    assert torch.equal(plan.blocked, start.blocked)
+    assert torch.equal(plan.lower_bound, start.lower_bound)
+
+
+@pytest.mark.parametrize("limit", [1, 50])
+def test_a_start_that_is_cut_short_is_told_and_no_worse_than_mcich(ticking, limit):
+    with pytest.warns(UserWarning, match=f"time_limit={limit} s cut the search short"):
+        plan, _, _ = ticking(*hard_problem(1), time_limit=limit)
+    greedy = tc.block(*hard_problem(1), method="mcich").outcome.new_infections
+    assert 0 <= plan.lower_bound < plan.outcome.new_infections <= greedy - int(limit > 1)
     assert not plan.optimal.any()
-    assert 0 < vaccinations(plan.blocked) <= 59
+    assert 0 < vaccinations(plan.blocked) <= 12

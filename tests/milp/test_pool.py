@@ -120,7 +120,7 @@ def test_a_process_that_cannot_start_is_an_error(monkeypatch):
     pool.retire_idle()
     monkeypatch.setattr(pool, "_COMMAND", ("-c", "raise SystemExit(4)"))
     with pytest.raises(ChildProcessError, match=r"could not be started.*status 4"):
-        tc.block(**random_case(0).arguments(), budget=1, method="ilp")
+        tc.block(**random_case(7, nodes=80, runs=1, top=2).arguments(), budget=6, method="ilp")
 
 
 def script(tmp_path, text):

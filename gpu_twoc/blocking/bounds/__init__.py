@@ -4,7 +4,8 @@
     probing              hubs that no plan can spare, which tighten the certificates
     splits               the contagions together, under one budget
 
-A bound belongs to the problem: its work is counted, not timed, and nothing in it is random.
+A bound belongs to the problem: its work is counted, not timed, and nothing in it is random. Only
+`ilp` also gives it a time, at which it stops with what it has proven.
 """
 
 from __future__ import annotations
@@ -18,11 +19,12 @@ import numpy as np
 from torch import Tensor
 
 from gpu_twoc.blocking.bounds.probing import probe
-from gpu_twoc.blocking.bounds.relaxation import Claim, Relaxation
+from gpu_twoc.blocking.bounds.relaxation import Allowance, Claim, Relaxation
 from gpu_twoc.blocking.bounds.splits import Contagion, weakest_split
 from gpu_twoc.blocking.cascade import Cascade, cascade_of, joined
 from gpu_twoc.blocking.problem import Options, Problem, each_run
 from gpu_twoc.model.batch import Batch
+from gpu_twoc.runtime import clock, threads
 from gpu_twoc.runtime.arrays import Array
 
 _MAX_ENTRIES = 6_000_000  # of the runs of a shared plan that are bounded together
@@ -48,17 +50,24 @@ def lower_bounds(problem: Problem, budget: int, options: Options, infections: Te
     return divided(bounds[0], infections) if options.shared else infections.new_tensor(bounds)
 
 
-def proofs(problem: Problem, budget: int, options: Options, infections: Tensor) -> list[Proof]:
-    """One for each run, or one for all if shared. Work ends at a known plan's `infections`."""
+def proofs(
+    problem: Problem, budget: int, options: Options, infections: Tensor, seconds: float = math.inf
+) -> list[Proof]:
+    """One for each run, or one for all if shared.
+
+    Work on each ends at a known plan's `infections`, or after so many seconds.
+    """
     batch, reached = problem.batch.cpu(), infections.tolist()
     groups = list(_groups(batch)) if options.shared else [[run] for run in range(batch.runs)]
+    if options.shared:
+        seconds /= math.ceil(len(groups) / threads.available())
 
     def work(position: int, pulse: Callable[[], None]) -> Proof:
         runs = [batch.part(slice(run, run + 1)) for run in groups[position]]
         enough = sum(reached[run] for run in groups[position])
         if not enough and not options.shared:  # nothing to prove, so no cascade is built
             return Proof(0, np.zeros(0, np.bool_))
-        return prove(runs, budget, options.effort, enough, pulse)
+        return prove(runs, budget, options.effort, enough, pulse, seconds=seconds)
 
     found = each_run("bounding", work, len(groups))
     if not options.shared:
@@ -79,8 +88,10 @@ def prove(
     enough: int,
     pulse: Callable[[], None],
     claims: list[Claim] | None = None,
+    seconds: float = math.inf,
 ) -> Proof:
     """Bound one plan for these runs, or stop at `enough`. The steps go to `claims`, if given."""
+    deadline = clock.now() + seconds
     whole = joined([_in_time(cascade_of(run), run.max_steps) for run in runs])
     lanes = whole.vaccination // runs[0].nodes * (runs[0].coupled is None)
     exposed = np.zeros(len(lanes), np.bool_)
@@ -98,12 +109,15 @@ def prove(
     contagions = []
     for one, mask in zip(relaxations, masks, strict=True):
         work = effort * (min(_PROBING, _PROBING_BY_CASE * one.cases) + 100 * one.arcs)
-        contagions.append(Contagion(one, probe(one, budget, least, work), budget))
+        now = clock.now()  # the bound itself gets as much time as all probing
+        allowed = Allowance(work, now, now + (deadline - now) / (2 * len(masks) - len(contagions)))
+        contagions.append(Contagion(one, probe(one, budget, least, allowed), budget))
         exposed[mask] = contagions[-1].proven >= budget
     cases = sum(one.cases for one in relaxations)
     rounds = math.ceil(effort * min(_ROUNDS, 40 + 2 * cases))
     work = effort * min(_BOUNDING, _BOUNDING_BY_CASE * cases)
-    bound = weakest_split(contagions, budget, rounds, work, enough - certain)
+    allowed = Allowance(work, clock.now(), deadline)
+    bound = weakest_split(contagions, budget, rounds, allowed, enough - certain)
     return Proof(certain + bound, exposed)
 
 

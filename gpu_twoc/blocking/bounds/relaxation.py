@@ -20,6 +20,7 @@ most 2**-53 for each operation in a chain. `MARGIN` is added for 2**32 of them.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ import numpy as np
 
 from gpu_twoc.blocking.bounds.passes import NO_GOAL, move, new_sweep, settle, trace
 from gpu_twoc.blocking.cascade import Cascade
+from gpu_twoc.runtime import clock
 from gpu_twoc.runtime.arrays import Array
 
 MARGIN = 1 + 2**-20
@@ -54,6 +56,22 @@ class Claim(NamedTuple):
     budget: int
     goal: int  # the case that it shows to be exposed; `NO_GOAL` if it bounds what is saved
     flows: Array  # by arc of `cascade.targets`: the source's factor in the sum of the target's rows
+
+
+class Allowance(NamedTuple):
+    """What a part of a proof may take: so many arcs read, and time on `clock` up to a deadline."""
+
+    work: float
+    begun: float
+    deadline: float
+
+    def used(self, work: float) -> float:
+        """The share of it that is gone after so much work. At 1 it is all gone."""
+        if self.deadline == math.inf:
+            return work / self.work
+        now = clock.now()
+        late = 1 if now >= self.deadline else (now - self.begun) / (self.deadline - self.begun)
+        return max(work / self.work, late)
 
 
 class Relaxation:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpu_twoc.blocking.bounds.relaxation import Certificate, Relaxation
+from gpu_twoc.blocking.bounds.relaxation import Allowance, Certificate, Relaxation
 from gpu_twoc.blocking.search.curves import best_split
 from gpu_twoc.runtime.arrays import Array
 
@@ -80,15 +80,16 @@ class _Box:
 
 
 def weakest_split(
-    contagions: Sequence[Contagion], budget: int, rounds: int, work: float, enough: int
+    contagions: Sequence[Contagion], budget: int, rounds: int, allowed: Allowance, enough: int
 ) -> int:
-    """The bound after so many rounds and so much work, or as soon as it is `enough`."""
+    """The bound after so many rounds or all that is allowed, or as soon as it is `enough`."""
     boxes: dict[tuple[tuple[int, int], ...], _Box] = {}
     spans = tuple((0, one.budget) for one in contagions)
     done, begun = 0, sum(one.relaxation.work for one in contagions)
     while True:
         split, bound = best_split([one.curve for one in contagions], budget)
-        share = min(done / rounds, (sum(one.relaxation.work for one in contagions) - begun) / work)
+        work = sum(one.relaxation.work for one in contagions) - begun
+        share = allowed.used(min(done / rounds * allowed.work, work))
         if bound >= enough or share >= 1:
             return bound
         if share >= 0.5:

@@ -15,10 +15,14 @@ The rows make y a closed set, which holds the real outbreak and at the optimum e
 solver's bound is valid, but a plan is judged by spreading the cascade. The solver starts from the
 plan of `search`, which is kept unless it finds a strictly better one. It is not called where that
 plan meets the bound of `bounds/`, whose probing also finds more cases that no plan can spare.
+
+The three share a run's time limit. `search` and the bound work on all runs at once, and each run is
+charged an equal part of their time. The solver gets what they leave.
 """
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -28,19 +32,21 @@ import numpy as np
 import scipy.sparse
 import torch
 
-from gpu_twoc.blocking import search
 from gpu_twoc.blocking.bounds import Proof, divided, proofs
 from gpu_twoc.blocking.cascade import Cascade, cascade_of, joined, layered
 from gpu_twoc.blocking.problem import Choice, Options, Problem, refuse_competition
 from gpu_twoc.blocking.programs.exact import solve_exactly
 from gpu_twoc.blocking.programs.solving import DEFAULT_SECONDS, solve_each, solvers
+from gpu_twoc.blocking.programs.start import start_within
 from gpu_twoc.milp.pool import Lease
 from gpu_twoc.milp.program import Program
 from gpu_twoc.model.batch import Batch
+from gpu_twoc.runtime import clock, threads
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.runtime.progress import notice
 
 _MAX_ENTRIES = 5_000_000  # in a program that is multiplied by steps or runs
+_STARTED, _BOUNDED = 0.65, 0.9  # shares of the time limit, by which these must be done
 
 
 class _Result(NamedTuple):
@@ -57,14 +63,20 @@ def choose(problem: Problem, budgets: Sequence[int], options: Options) -> Iterat
     )
     runs = [batch.part(slice(run, run + 1)) for run in range(batch.runs)]
     groups = [runs] if options.shared else [[run] for run in runs]
-    starts = search.choose(problem, budgets, options)
     seconds = options.time_limit or DEFAULT_SECONDS
+    turns = math.ceil(len(groups) / threads.available())  # the runs that a thread takes
     for budget in budgets:
         with solvers(options, len(groups)) as pool:  # they start up while `search` works
-            start = next(starts).blocked
-            known = proofs(problem, budget, options, problem.outcome(start).new_infections)
+            begun = clock.now()
+            start, whole = start_within(
+                problem, budget, options, begun + _STARTED * seconds * turns
+            )
+            infections = problem.outcome(start).new_infections
+            left = _BOUNDED * seconds - (clock.now() - begun) / turns
+            known = proofs(problem, budget, options, infections, left)
             tasks = list(zip(groups, start[: len(groups)].cpu().numpy(), known, strict=True))
-            results = solve_each(pool, partial(_improve, budget, seconds), tasks)
+            left = seconds - (clock.now() - begun) / turns
+            results = solve_each(pool, partial(_improve, budget, left), tasks, ready=False)
         if any(result.too_large for result in results):
             notice(
                 "the integer program grows with max_steps, and with the runs of a shared plan, and "
@@ -73,8 +85,14 @@ def choose(problem: Problem, budgets: Sequence[int], options: Options) -> Iterat
             )
         blocked = torch.from_numpy(np.stack([result.blocked for result in results]))
         blocked = blocked.to(problem.batch.device)
+        infections = problem.outcome(blocked).new_infections
+        if not whole and sum(result.bound for result in results) < infections.sum():
+            notice(
+                f"time_limit={seconds:g} s cut the search short that gives 'ilp' its start, so a "
+                "plan that is not proven optimal may be worse than that of method='search'"
+            )
         if options.shared:
-            shares = divided(results[0].bound, problem.outcome(blocked).new_infections)
+            shares = divided(results[0].bound, infections)
             yield Choice(blocked.expand(batch.runs, -1).contiguous(), shares)
         else:
             yield Choice(blocked, torch.tensor([r.bound for r in results], device=blocked.device))
@@ -127,7 +145,7 @@ def _improve(
         return _Result(blocked, value)
     exposed = cascade.exposed(budget, known=hubs if runs[0].max_steps is None else None)
     bound = max(floor, cascade.lower_bound(exposed, budget))
-    if value > bound:
+    if value > bound and time.monotonic() < deadline:
         answer = solve_exactly(solver, program_of(cascade, exposed, budget, plan), deadline)
         bound = max(bound, answer.bound)
         vaccinations = np.unique(cascade.vaccination[cascade.eligible])

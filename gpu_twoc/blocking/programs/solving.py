@@ -33,12 +33,14 @@ def solvers(options: Options, tasks: int) -> Iterator[Pool]:
         )
 
 
-def solve_each(pool: Pool, work: Callable[[Lease, T], R], tasks: Sequence[T]) -> list[R]:
-    """`work` on each task with a solver that is ready, side by side and with progress."""
+def solve_each(
+    pool: Pool, work: Callable[[Lease, T], R], tasks: Sequence[T], ready: bool = True
+) -> list[R]:
+    """`work` on each task with a solver from `Pool.lease`, side by side and with progress."""
     with progress("solving", len(tasks)) as advance:
 
         def on_task(task: T) -> R:
-            with pool.lease(lambda: advance(0)) as solver:
+            with pool.lease(lambda: advance(0), ready) as solver:
                 result = work(solver, task)
             advance(1)
             return result

@@ -107,12 +107,6 @@ def test_every_method_gets_the_bound_and_keeps_its_plan(method):
     assert (plan.lower_bound >= known).all() if method == "ilp" else plan.lower_bound.equal(known)
 
 
-def test_ilp_with_no_time_has_the_bound():
-    problem = limited(5, nodes=150, degree=8, top=2, runs=1, barred=0, kind="node")
-    plan = problem.block(budget=6, method="ilp", time_limit=1e-9, rng=0)
-    assert plan.lower_bound >= problem.block(budget=6, method="degree", bound=True).lower_bound > 0
-
-
 def test_the_bound_is_on_the_device_and_the_same_on_any_threads(target, set_threads):
     problem, found = limited(6, nodes=40, top=2, kind="node"), []
     for count in 1, 2:
