@@ -21,7 +21,7 @@ def select_backend(name: Any, device: torch.device) -> Backend:
     """The back end for a `backend` argument and the device of `states`."""
     name = checks.choice("backend", name, BACKENDS)
     if name == "torch":
-        return TorchBackend()
+        return _torch(device)
     if name == "cpu" or (name == "auto" and device.type == "cpu"):
         return _cpu(device, required=name == "cpu")
     return _cuda(device, required=name == "cuda")
@@ -65,7 +65,16 @@ def _cuda(device: torch.device, required: bool) -> Backend:
         return CudaBackend()
     if required:
         raise ValueError(f"backend='cuda' cannot be used: {reason}")
+    backend = _torch(device)
     _tell_once(f"using the slower torch back end, since {reason}")
+    return backend
+
+
+def _torch(device: torch.device) -> Backend:
+    if device.type == "cuda":
+        from gpu_twoc.backends.cuda import check_torch
+
+        check_torch(device)
     return TorchBackend()
 
 

@@ -14,7 +14,7 @@ from importlib import metadata
 import torch
 from torch import Tensor
 
-from gpu_twoc.backends.cuda import driver, why_not
+from gpu_twoc.backends.cuda import check_torch, driver, why_not
 from gpu_twoc.blocking import block
 from gpu_twoc.doctor import benchmark
 from gpu_twoc.doctor.timing import best_time, failure
@@ -94,8 +94,9 @@ def _choice(device: torch.device) -> str:
             return "torch, since NUMBA_DISABLE_JIT is set"
         return "cpu, the fastest for tensors on the CPU"
     try:
-        reason = why_not(device)
-    except torch.OutOfMemoryError as error:
+        if reason := why_not(device):
+            check_torch(device)
+    except (torch.OutOfMemoryError, ValueError) as error:
         return f"none: {failure(error)}"
     return f"torch, since {reason}" if reason else "cuda, since its kernels pass their test here"
 

@@ -105,7 +105,7 @@ def test_weights_alone_need_no_more_room_than_none(monkeypatch):
     monkeypatch.setattr(sparse, "free_memory", lambda device: 10**8)
     case = random_case(0, degree=20)
     plain, weighted = (
-        sparse.TorchBackend().capacity(make_batch(one.graph, one.states, Model.of(1, {})))
+        sparse.TorchBackend().capacity(make_batch(one.graph, one.states, Model.of(2, {})))
         for one in (case, with_weights(case, 0))
     )
     assert plain == weighted

@@ -1,4 +1,4 @@
-"""The comparison with the `torch` back end that the kernels must pass before they are used.
+"""The comparison with the `torch` back end on the host, which all must pass before use on a GPU.
 
 Its cases are small, and between them execute every line of the kernels: rows of all three sizes,
 one tile and two, small and large thresholds, vaccinations, interaction, weights, live arcs, drawn
@@ -31,8 +31,17 @@ _FEW_BLOCKS = 5  # so that each takes several tasks, as in a large graph
 
 def difference(device: torch.device) -> str | None:
     """The name of the first result on which the kernels differ from `torch` on the host, if any."""
-    for batch, kernels in zip(cases(device), cycle([CudaBackend(), CudaBackend(_FEW_BLOCKS)])):
-        found, expected = results(kernels, batch), results(TorchBackend(), batch.cpu())
+    return _difference(device, [CudaBackend(), CudaBackend(_FEW_BLOCKS)])
+
+
+def torch_difference(device: torch.device) -> str | None:
+    """The same for the `torch` back end on the device, whose product is another library's there."""
+    return _difference(device, [TorchBackend()])
+
+
+def _difference(device: torch.device, backends: list[Backend]) -> str | None:
+    for batch, backend in zip(cases(device), cycle(backends)):
+        found, expected = results(backend, batch), results(TorchBackend(), batch.cpu())
         for name, tensor in expected.items():
             if not torch.equal(found[name].cpu(), tensor):
                 return name

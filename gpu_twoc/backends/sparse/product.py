@@ -6,6 +6,7 @@ dead in others it is `nodes x arcs`, and multiplies a row of lanes for each arc.
 
 from __future__ import annotations
 
+import threading
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -23,6 +24,8 @@ from gpu_twoc.model.chance import Chance, arc_limits
 from gpu_twoc.runtime.arrays import Array
 
 _MAX_COLUMNS = 1_048_560  # beyond them, cuSPARSE before CUDA 13.2 can return zeros
+_MAX_ELEMENTS = 2**31 - 1  # of an operand, in which a library may count with the matrix's indices
+_filtering = threading.Lock()  # two threads in `catch_warnings` would leave its filter in place
 
 
 class Arcs(NamedTuple):
@@ -48,12 +51,15 @@ def counter(batch: Batch) -> Callable[[Tensor], Tensor]:
 
 
 def _product(matrix: Tensor, marked: Tensor) -> Tensor:
-    dense = marked.flatten(1).to(matrix.dtype)
-    with torch.autocast(dense.device.type, enabled=False):  # half precision would round counts
-        if dense.is_cuda and dense.shape[1] > _MAX_COLUMNS:
-            counts = torch.cat([matrix @ part for part in dense.split(_MAX_COLUMNS, 1)], 1)
-        else:
-            counts = matrix @ dense
+    lanes = marked.flatten(1)
+    width = max(min(_MAX_COLUMNS, _MAX_ELEMENTS // max(matrix.shape)), 1)
+    with torch.autocast(lanes.device.type, enabled=False):  # half precision would round counts
+        if lanes.shape[1] <= width:
+            counts = matrix @ lanes.to(matrix.dtype)
+        else:  # each part is converted by itself, or it would keep the strides of the whole
+            counts = torch.cat(
+                [matrix @ part.to(matrix.dtype) for part in lanes.split(width, 1)], 1
+            )
     return counts.view(-1, *marked.shape[1:])
 
 
@@ -89,7 +95,7 @@ def _matrix(graph: Graph, device: torch.device, weighed: bool, by_arc: bool) -> 
     exact = torch.float32 if rows.sums(values).max() < 2**24 else torch.float64
     index = torch.int32 if len(values) < 2**31 else torch.int64
     columns = np.arange(len(values)) if by_arc else rows.nodes
-    with warnings.catch_warnings():
+    with _filtering, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sparse (CSR tensor support|invariant checks)")
         return torch.sparse_csr_tensor(
             torch.tensor(rows.starts, dtype=index, device=device),

@@ -1,5 +1,6 @@
 """When the `cuda` back end is taken, and what the user is told when it is not."""
 
+import itertools
 import pickle
 import subprocess
 import sys
@@ -12,17 +13,22 @@ import torch
 
 import gpu_twoc as tc
 from gpu_twoc import backends
-from gpu_twoc.backends import cuda, select_backend
+from gpu_twoc.backends import cuda, select_backend, sparse
 from gpu_twoc.backends.cuda import driver, trial
 from gpu_twoc.runtime.progress import notice
 from tests.emulation import Emulator
 
 GPU = torch.device("cuda", 0)
+TRY_TORCH = trial.torch_difference
 
 
 @pytest.fixture(autouse=True)
 def untold(monkeypatch):
     monkeypatch.setattr(backends, "_tell_once", cache(notice))
+    if not torch.cuda.is_available():
+        monkeypatch.setattr(torch.cuda, "synchronize", lambda device: None)
+        monkeypatch.setattr(trial, "torch_difference", lambda device: None)
+    monkeypatch.setattr(cuda, "_torch_fault", cache(cuda._torch_fault.__wrapped__))
 
 
 def fake_trial(monkeypatch, difference):
@@ -85,6 +91,44 @@ def test_kernels_that_do_not_compile(monkeypatch):
 
     fake_trial(monkeypatch, fail)
     check_refusal("RuntimeError: invalid value for --gpu-architecture")
+
+
+@pytest.mark.parametrize("name", ["auto", "cuda"])
+def test_no_fallback_is_promised_once_a_kernel_has_faulted(monkeypatch, name):
+    def fail(device):
+        raise RuntimeError("an illegal memory access was encountered")
+
+    fake_trial(monkeypatch, fail)
+    monkeypatch.setattr(torch.cuda, "synchronize", fail)
+    with pytest.raises(ValueError, match=r"illegal memory access.*new process.*backend='torch'"):
+        select_backend(name, GPU)
+
+
+@pytest.mark.parametrize("name", ["auto", "torch"])
+def test_torch_on_a_gpu_is_tried_once_and_refused_if_it_differs(monkeypatch, name):
+    tried = []
+    fake_trial(monkeypatch, lambda device: "final")
+    monkeypatch.setattr(trial, "torch_difference", lambda device: tried.append(device) or "curve")
+    for _ in range(2):
+        with pytest.raises(ValueError, match=r"torch back end cannot be used.*'curve' differs"):
+            select_backend(name, GPU)
+    assert select_backend("torch", torch.device("cpu")).name == "torch"
+    assert tried == [GPU]
+
+
+def test_the_trial_of_torch_sees_a_product_that_is_wrong_on_the_device(monkeypatch):
+    """Every other batch stands for one on the device."""
+    results, product, turns = trial.results, sparse.product._product, itertools.count()
+
+    def results_of(backend, batch):
+        with monkeypatch.context() as patch:
+            if next(turns) % 2 == 0:
+                patch.setattr(sparse.product, "_product", lambda *given: 0 * product(*given))
+            return results(backend, batch)
+
+    assert TRY_TORCH(torch.device("cpu")) is None
+    monkeypatch.setattr(trial, "results", results_of)
+    assert TRY_TORCH(torch.device("cpu")) == "final"
 
 
 @pytest.mark.parametrize(
