@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import multiprocessing
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -61,7 +62,7 @@ def local_cluster(workers: int) -> Iterator[distributed.SpecCluster]:
         for place, gpu in enumerate(_gpus(workers))
     }
     scheduler = {"cls": distributed.Scheduler, "options": {**private, "port": 0}}
-    with dask.config.set(_DASK):
+    with dask.config.set(_DASK), _start_method_left_open():
         try:
             cluster = distributed.SpecCluster(specs, scheduler, silence_logs=logging.ERROR)
         except RuntimeError as error:
@@ -77,8 +78,22 @@ def _gpus(workers: int) -> list[dict[str, str]]:
     """For each worker, the environment in which it sees one GPU, if there are any."""
     if not (gpus := torch.cuda.device_count()):
         return [{} for _ in range(workers)]
-    visible = os.environ.get("CUDA_VISIBLE_DEVICES", ",".join(map(str, range(gpus)))).split(",")
-    return [{"CUDA_VISIBLE_DEVICES": visible[place % gpus].strip()} for place in range(workers)]
+    # torch for ROCm reads both, and prefers the first.
+    names = ["HIP_VISIBLE_DEVICES"] * bool(torch.version.hip) + ["CUDA_VISIBLE_DEVICES"]
+    given = next(filter(None, map(os.environ.get, names)), None)
+    visible = given.split(",") if given else [*map(str, range(gpus))]
+    return [dict.fromkeys(names, visible[place % gpus].strip()) for place in range(workers)]
+
+
+@contextmanager
+def _start_method_left_open() -> Iterator[None]:
+    """Starting a process fixes that of `multiprocessing`, which is the caller's to set."""
+    before = multiprocessing.get_start_method(allow_none=True)
+    try:
+        yield
+    finally:
+        if before is None:
+            multiprocessing.set_start_method(None, force=True)
 
 
 @contextmanager

@@ -119,7 +119,7 @@ def forked(folder):
     import matplotlib.figure  # noqa: F401  what libraries do as they load is not ours
     import numba  # noqa: F401
     import pandas  # noqa: F401
-    import scipy.sparse  # noqa: F401
+    import scipy.sparse
     import scipy.special  # noqa: F401
 
     from gpu_twoc.runtime import progress

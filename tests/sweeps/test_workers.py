@@ -9,14 +9,15 @@ import time
 
 import distributed
 import pytest
+import torch
 
 import gpu_twoc as tc
-from gpu_twoc.sweeps import cluster
+from gpu_twoc.sweeps import cluster, workers
 from tests.sweeps.grids import assert_same_results, grid
 
 # What the top of a script sees is what its `torch.cuda.is_available()` would fix for good.
 SCRIPT = """
-import json, os, sys
+import json, multiprocessing, os, sys
 
 os.environ["SEEN_AT_IMPORT"] = os.environ["CUDA_VISIBLE_DEVICES"]
 
@@ -32,6 +33,7 @@ if __name__ == "__main__":
         client.wait_for_workers(2)
         found = [sorted(first.values()), sorted(seen().values())]
         print(json.dumps([*found, os.environ["CUDA_VISIBLE_DEVICES"]]))
+    multiprocessing.set_start_method("spawn")  # which raises if one was fixed already
 """
 
 WORKER = """
@@ -55,6 +57,23 @@ def test_each_worker_has_its_gpu_before_the_script_is_imported_again(tmp_path):
     environment = os.environ | {"CUDA_VISIBLE_DEVICES": "3,5"}
     printed = subprocess.check_output([sys.executable, script], env=environment, timeout=300)
     assert json.loads(printed) == [["3", "5"], ["3", "5"], "3,5"]
+
+
+@pytest.mark.parametrize(
+    ("hip", "given", "expected"),
+    [
+        ("6.4", {"HIP_VISIBLE_DEVICES": "3,5", "CUDA_VISIBLE_DEVICES": "0,1"}, "353"),
+        ("6.4", {"CUDA_VISIBLE_DEVICES": "2,4"}, "242"),
+        ("6.4", {"ROCR_VISIBLE_DEVICES": "6,7"}, "010"),  # the others count within these
+        (None, {"HIP_VISIBLE_DEVICES": "3,5"}, "010"),
+    ],
+)
+def test_workers_get_their_gpu_by_the_variable_that_torch_reads(monkeypatch, hip, given, expected):
+    monkeypatch.setattr(torch.version, "hip", hip)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    monkeypatch.setattr(os, "environ", given)
+    names = ["CUDA_VISIBLE_DEVICES"] + ["HIP_VISIBLE_DEVICES"] * bool(hip)
+    assert workers._gpus(3) == [dict.fromkeys(names, one) for one in expected]
 
 
 class Queue:
