@@ -106,7 +106,7 @@ def prove(
     budget = min(budget, sum(one.columns for one in relaxations))
     # Some contagion gets no more than an even share, so far lower budgets decide nothing.
     least = budget if len(relaxations) == 1 else max(budget // (len(relaxations) + 1), 1)
-    contagions = []
+    contagions: list[Contagion] = []
     for one, mask in zip(relaxations, masks, strict=True):
         work = effort * (min(_PROBING, _PROBING_BY_CASE * one.cases) + 100 * one.arcs)
         now = clock.now()  # the bound itself gets as much time as all probing
