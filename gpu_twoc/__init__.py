@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from gpu_twoc.formats.reading import read_graph as read_graph
     from gpu_twoc.graph import Graph as Graph
     from gpu_twoc.model.options import PerUnit as PerUnit
+    from gpu_twoc.model.random_seeds import RandomSeeds as RandomSeeds
     from gpu_twoc.model.seeding import sample_seeds as sample_seeds
     from gpu_twoc.model.thresholds import Interacting as Interacting
     from gpu_twoc.model.thresholds import RandomThreshold as RandomThreshold
@@ -40,6 +41,7 @@ _HOMES = {
     "Outcome": "simulation",
     "PerUnit": "model.options",
     "Plan": "blocking.plan",
+    "RandomSeeds": "model.random_seeds",
     "RandomThreshold": "model.thresholds",
     "annotate": "files.annotation",
     "as_graph": "formats.objects",

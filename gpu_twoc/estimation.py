@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Unpack
+from functools import cached_property, reduce
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 import numpy as np
 import torch
@@ -27,11 +27,14 @@ from gpu_twoc.simulation import outcome_of
 if TYPE_CHECKING:
     import pandas as pd
 
+T = TypeVar("T")
+
 MAX_SAMPLES = 2**28  # of all runs together, whose sizes then take 2 GiB
 _ENTRIES_ON_THE_HOST = 2**26  # samples x nodes x contagions at once; more would gain no speed
 _GROUPS_AT_ONCE = 2**11
 _GROUPS_IN_A_BLOCK = 8
 _BYTES_PER_ENTRY = 8  # twice what a piece's last states take, with the sums over them
+_ENTRIES_IN_A_SEED = 16  # as many take the memory that drawing one does
 _SURE_TO_FIT = 2**26  # bytes, for which it does not pay to ask
 
 
@@ -40,7 +43,7 @@ class Estimate:
     """What became of each run in each sample. All tensors are on the device of `states`.
 
     Attributes:
-        new_infections: Infections other than the seeds, `int64 [runs, samples]`.
+        new_infections: Infections other than given seeds, `int64 [runs, samples]`.
     """
 
     new_infections: Tensor
@@ -63,6 +66,8 @@ class Estimate:
         batch = self._batch
         if batch.chance is None:
             return _bits(outcome_of(batch, self._backend).final, batch.contagions).double()
+        if batch.seed_draw is not None:
+            return self._per_sample(self._reach()[None])
         shape = batch.runs, batch.nodes, batch.contagions
         counts = batch.states.new_zeros(shape, dtype=torch.int64)
         for rows, final in self._by_group(lambda part: self._backend.spread(part).final):
@@ -100,12 +105,25 @@ class Estimate:
         error = standard_error(self.new_infections.cpu().numpy().mean(0))
         return (
             f"Estimate(runs={runs}, samples={samples}, "
-            f"mean new_infections={self.mean.mean():.2f} +- {error:.2f})"
+            f"mean new_infections={self.mean.mean():.6g} +- {error:.3g})"
         )
 
     def _per_sample(self, sums: Tensor) -> Tensor:
         # A tensor as divisor: CUDA would multiply by the reciprocal of a number.
         return sums.double() / sums.new_full((1,), self.new_infections.shape[1])
+
+    def _reach(self) -> Tensor:
+        """The samples that infect each node, where those draw their seeds."""
+        batch, samples = self._batch, self.new_infections.shape[1]
+
+        def piece(first: int, last: int) -> Tensor:
+            runs = min(last * GROUP, samples) - first * GROUP
+            return self._backend.reach(batch.seeded(np.arange(first, last), runs))
+
+        total = len(_groups(samples))
+        size = _pairs_at_once(batch, total, 1)
+        size = min(size, max(self._backend.capacity(batch) // GROUP, 1))
+        return reduce(Tensor.add_, _in_pieces(piece, total, size))
 
     def _by_group(self, work: Callable[[Batch], Tensor]) -> Iterator[tuple[Tensor, Tensor]]:
         """Runs, and `work` on a group of samples of each, with zeros past the last sample."""
@@ -176,29 +194,39 @@ def over_groups(
     Yields the pairs' runs, their groups, and the results as `[pairs, 32, ...]`. Work whose results
     are small can take `more` times as many.
     """
-    first, total = 0, batch.runs * len(groups)
-    size = _pairs_at_once(batch, total, more)
+
+    def piece(first: int, last: int) -> tuple[Array, Array, Tensor]:
+        rows, places = np.divmod(np.arange(first, last), len(groups))
+        # `in_parts` makes room for the work, but not for the whole piece and its results.
+        (result,) = in_parts(backend, batch.sampled(rows, groups[places]), lambda one: [work(one)])
+        return rows, groups[places], result.unflatten(0, (len(rows), GROUP))
+
+    total = batch.runs * len(groups)
+    return _in_pieces(piece, total, _pairs_at_once(batch, total, more))
+
+
+def _in_pieces(piece: Callable[[int, int], T], total: int, size: int) -> Iterator[T]:
+    """`piece(first, last)` over so many groups. One that runs out of memory is halved."""
+    first = 0
     with progress("sampling", total * GROUP, "sample") as advance:
-        while first < total:
-            rows, places = np.divmod(np.arange(first, min(first + size, total)), len(groups))
+        while (last := min(first + size, total)) > first:
             try:
-                # `in_parts` makes room for the work, but not for the whole piece and its results.
-                (result,) = in_parts(
-                    backend, batch.sampled(rows, groups[places]), lambda part: [work(part)]
-                )
+                result = piece(first, last)
             except Exception as error:
-                if len(rows) == 1 or not out_of_memory(error):
+                if last - first == 1 or not out_of_memory(error):
                     raise
-                size = len(rows) // 2
+                size = (last - first) // 2
                 continue
-            yield rows, groups[places], result.unflatten(0, (len(rows), GROUP))
-            advance(len(rows) * GROUP)
-            first += len(rows)
+            yield result
+            advance((last - first) * GROUP)
+            first = last
 
 
 def _pairs_at_once(batch: Batch, total: int, more: int) -> int:
     """As many as keep the device busy, if its memory has room for them."""
     entries, size = GROUP * batch.nodes * batch.contagions, _GROUPS_AT_ONCE
+    if batch.seed_draw is not None:
+        entries = max(entries, GROUP * batch.seed_draw.size * _ENTRIES_IN_A_SEED * more)
     if batch.device.type == "cpu":  # as many blocks for each thread
         turn = _GROUPS_IN_A_BLOCK * threads.available()
         size = max(min(more * _ENTRIES_ON_THE_HOST // entries, size) // turn, 1) * turn

@@ -31,7 +31,7 @@ class Outcome:
 
     Attributes:
         final: The last states, `uint8 [runs, nodes]`.
-        new_infections: Infections other than the seeds, over all contagions, `int64 [runs]`.
+        new_infections: Infections other than given seeds, over all contagions, `int64 [runs]`.
         fraction: All infections, seeds too, over contagions x nodes, `float64 [runs]`.
     """
 
@@ -108,8 +108,8 @@ class Outcome:
     def __repr__(self) -> str:
         return (
             f"Outcome(runs={self._kept.runs}, nodes={self._kept.nodes}, "
-            f"mean new_infections={self.new_infections.double().mean():.1f}, "
-            f"mean fraction={self.fraction.mean():.4f})"
+            f"mean new_infections={self.new_infections.double().mean():.6g}, "
+            f"mean fraction={self.fraction.mean():.4g})"
         )
 
 
@@ -130,16 +130,17 @@ def simulate(
         graph: Anything that `as_graph` takes.
         states: Integers `[runs, nodes]`, or `[nodes]` for one run. Bit c is set where the node
             starts with contagion c + 1. By label: a dict, a pandas Series or frame, with
-            `contagions=1` a set, or a list of those for several runs.
+            `contagions=1` a set, or a list of those for several runs. Or `RandomSeeds`.
         threshold: Whole numbers from 1 up that broadcast to `[runs, nodes, contagions]`; on a
             weighted graph, any numbers above 0. Or by label, `Interacting`, or `RandomThreshold`.
         blocked: Vaccinations, encoded as `states`; `[nodes]` holds for every run, and a set of
-            labels for every contagion. A vaccination does not cure a seed.
+            labels for every contagion. A vaccination does not cure a given seed.
         max_steps: Stop after this many steps.
         contagions: From 1 to 8.
         transmission: The chance that an arc counts: a probability, or one for each contagion;
             `"weight"`, where the weights are the probabilities; or `"share"`, the arc's share of
-            its target's incoming weight. With those two words an arc that counts, counts 1.
+            its target's incoming weight; or `PerUnit(p)`, a chance for each unit of weight. With
+            these three an arc that counts, counts 1.
         rng: An integer or a NumPy generator, for what is left to chance. Run r takes sample r.
         backend: `"auto"`, `"cpu"`, `"cuda"` or `"torch"`. All give the same result.
     """
@@ -150,7 +151,10 @@ def simulate(
 
 def outcome_of(batch: Batch, backend: Backend) -> Outcome:
     """Simulate a checked batch."""
+    if batch.chance and batch.chance.seeds:
+        batch = batch.seeded(batch.chance.groups, 1)
     final, seeded, infected = in_parts(backend, batch, backend.spread)
+    seeded = torch.zeros_like(seeded) if batch.imported else seeded
     new, fraction = _totals(seeded, infected, batch.contagions * batch.nodes)
     return Outcome(final, new, fraction, batch.hollow(), backend)
 

@@ -216,7 +216,7 @@ def test_pieces_fit_the_memory_whatever_the_threads_and_are_halved_if_not(monkey
 
 def test_pieces_on_a_gpu_follow_its_memory_and_not_the_hosts_threads(monkeypatch):
     gpu = torch.device("cuda", 0)
-    batch = SimpleNamespace(device=gpu, nodes=10**6, contagions=1)
+    batch = SimpleNamespace(device=gpu, nodes=10**6, contagions=1, seed_draw=None)
 
     def final_bytes(threads, free):
         monkeypatch.setattr(estimation.threads, "available", lambda: threads)

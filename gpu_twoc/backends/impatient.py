@@ -33,6 +33,9 @@ class ImpatientBackend:
     def infected(self, batch: Batch) -> Tensor:
         return found.infected() if (found := _attempt(batch)) else CpuBackend().infected(batch)
 
+    def reach(self, batch: Batch) -> Tensor:
+        return found.spread().reach() if (found := _attempt(batch)) else CpuBackend().reach(batch)
+
     def curve(self, batch: Batch) -> Tensor:
         return found.curve() if (found := _attempt(batch)) else CpuBackend().curve(batch)
 

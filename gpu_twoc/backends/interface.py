@@ -1,13 +1,14 @@
 """What a back end does. All of them give the same results, to the bit.
 
 A lane is one contagion of one run. A level is the nodes that a lane newly infects in one step.
-Results are on the device of the batch.
+A batch may be hollow, and may have changes. Results are on its device.
 """
 
 from __future__ import annotations
 
 from typing import NamedTuple, Protocol
 
+import torch
 from torch import Tensor
 
 from gpu_twoc.model.batch import Batch
@@ -19,6 +20,13 @@ class Spread(NamedTuple):
     final: Tensor  # uint8 [runs, nodes]
     seeded: Tensor  # int64 [runs, contagions]
     infected: Tensor  # int64 [runs, contagions], seeds included
+
+    def reach(self) -> Tensor:
+        """As `Backend.reach`."""
+        bits = range(self.seeded.shape[1])
+        return torch.stack(
+            [(self.final >> c & 1).sum(0, dtype=torch.int32) for c in bits], 1
+        ).long()
 
 
 class Levels(Protocol):
@@ -57,6 +65,9 @@ class Backend(Protocol):
 
     def infected(self, batch: Batch) -> Tensor:
         """`spread(batch).infected` alone. With a plan in each run, it judges many at once."""
+
+    def reach(self, batch: Batch) -> Tensor:
+        """The number of runs that infect each node, `int64 [nodes, contagions]`."""
 
     def curve(self, batch: Batch) -> Tensor:
         """Level sizes, `int64 [runs, steps + 1, contagions]`, to the last step that infects."""

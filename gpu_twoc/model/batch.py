@@ -17,12 +17,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from gpu_twoc.formats.objects import as_graph
 from gpu_twoc.graph import Graph
 from gpu_twoc.graph.units import LIMIT, Units, units
 from gpu_twoc.model.chance import Chance, transmission_of
+from gpu_twoc.model.changes import Changes
 from gpu_twoc.model.doubts import doubts
 from gpu_twoc.model.draws import GROUP, drawn_thresholds, peppers, salts
 from gpu_twoc.model.options import Model
+from gpu_twoc.model.random_seeds import RandomSeeds, SeedDraw, implied_contagions
 from gpu_twoc.model.sparse import Sparse
 from gpu_twoc.model.states import Lister, graph_and_states, vaccinations
 from gpu_twoc.model.threshold_tables import drawn_bounds, threshold_tables
@@ -43,6 +46,7 @@ class Batch:
 
     Attributes:
         states: `uint8 [rows, nodes]`; in a `hollow` batch, only a shape, which raises if read.
+            Where seeds are drawn it is one row of zeros, until the batch is `seeded`.
         blocked: `uint8 [rows or 1, nodes]`, or None for no vaccinations.
         thresholds: `int32 [rows or 1, nodes or 1, contagions]`, from 1 up, in `units` or else in
             sources. Where thresholds are drawn, the least that can be.
@@ -56,6 +60,9 @@ class Batch:
         chance: The draws, or None if nothing is left to chance.
         copies: 1, or under chance 32: each row then stands for a whole group of samples.
         eligible: The vaccinations that a method may choose, as `blocked`; None for all.
+        imported: Whether the seeds are exposures from outside. They then count as new infections,
+            and a vaccinated one stays well.
+        changes: Where each run's vaccinations differ from `blocked`, which then has one row.
     """
 
     graph: Graph
@@ -69,6 +76,8 @@ class Batch:
     chance: Chance | None = None
     copies: int = 1
     eligible: Tensor | None = None
+    imported: bool = False
+    changes: Changes | None = None
     # Bounds come with the tables that they are of, so that `replace` cannot leave them stale.
     _bounded: tuple[tuple[Tensor | None, ...], tuple[int, int]] | None = None
     _listed: tuple[Tensor, Sparse] | None = None  # and so do the seeds with the states
@@ -104,18 +113,38 @@ class Batch:
         """The states as a list, if one is at hand."""
         return self._listed[1] if self._listed and self._listed[0] is self.states else None
 
-    def hollow(self) -> Batch:
-        """If it has `seeds`, the batch with only those. Its states keep nothing but their shape."""
-        if (seeds := self.seeds) is None:
+    @property
+    def seed_draw(self) -> SeedDraw | None:
+        """How the seeds are still to be drawn. No back end takes a batch that has one."""
+        return self.chance.seeds if self.chance else None
+
+    def hollow(self, seeds: Sparse | None = None) -> Batch:
+        """The batch with only a list of seeds, if it has or is given one."""
+        if (seeds := seeds or self.seeds) is None:
             return self
         states = torch.empty(seeds.shape, dtype=torch.uint8, device="meta")
         return replace(self, states=states, _listed=(states, seeds))
 
     def filled(self) -> Batch:
-        """The inverse of `hollow`."""
+        """The same runs with their states and vaccinations in tensors, and nothing in lists."""
+        batch = self
+        if self.changes is not None:
+            assert self.blocked is not None
+            batch = replace(batch, blocked=self.changes.applied(self.blocked), changes=None)
         if (seeds := self.seeds) is None:
-            return self
-        return replace(self, states=seeds.dense(self.device), _listed=None)
+            return batch
+        states = seeds.dense(self.device)
+        if self.imported and batch.blocked is not None:
+            states &= ~batch.blocked
+        return replace(batch, states=states, _listed=None)
+
+    def seeded(self, groups: Array, runs: int) -> Batch:
+        """The first so many samples of these groups as runs, with the seeds that they draw."""
+        assert self.chance is not None
+        assert self.chance.seeds is not None
+        samples = (groups[:, None] * GROUP + np.arange(GROUP)).ravel()[:runs]
+        seeds = self.chance.seeds.listed(self.chance.key, samples)
+        return replace(self.hollow(seeds), chance=replace(self.chance, groups=groups, seeds=None))
 
     @cached_property
     def threshold_bounds(self) -> tuple[int, int]:
@@ -140,6 +169,8 @@ class Batch:
         part = self._mapped(lambda tensor: tensor if len(tensor) == 1 else tensor[rows])
         if (seeds := self.seeds) is not None:
             part = replace(part, _listed=(part.states, seeds.part(first, last)))
+        if self.changes is not None:
+            part = replace(part, changes=self.changes.part(first, last))
         if self.chance is None:
             return part
         groups = self.chance.groups[first // GROUP : -(-last // GROUP)]
@@ -148,13 +179,15 @@ class Batch:
     def sampled(self, rows: Array, groups: Array) -> Batch:
         """Under chance, row `rows[i]` in the 32 samples of `groups[i]`."""
         assert self.chance is not None
+        if self.chance.seeds is not None:
+            return self.seeded(groups, len(groups) * GROUP)
         return replace(self.take(rows), chance=replace(self.chance, groups=groups), copies=GROUP)
 
     def spelled_out(self) -> Batch:
         """The same runs with a row for each, and with their thresholds drawn."""
-        batch = self
+        batch = self.filled()
         if self.copies > 1:
-            batch = replace(self.take(np.arange(self.runs) // self.copies), copies=1)
+            batch = replace(batch.take(np.arange(self.runs) // self.copies), copies=1)
         if batch.ranges is None or batch.chance is None:
             return batch
         key, nodes = batch.chance.key, np.arange(self.nodes)
@@ -168,24 +201,25 @@ class Batch:
         """Any rows, with repeats. It leaves `chance` as it is."""
 
         def rows(tensor: Tensor) -> Tensor:
-            if len(tensor) == 1 and tensor is not self.states:
+            if tensor.is_meta or (len(tensor) == 1 and tensor is not self.states):
                 return tensor
             if tensor.is_cpu:  # torch would wake its threads
                 return torch.from_numpy(tensor.numpy()[runs])
             return tensor[self.placed(runs)]
 
-        return self._mapped(rows)
+        taken = self._mapped(rows)
+        return taken if self.seeds is None else taken.hollow(self.seeds.take(runs))
 
     def placed(self, array: Array) -> Tensor:
         """An array as a tensor on the batch's device. On the host they share memory."""
         tensor = torch.from_numpy(array)
-        if self.states.is_cpu:
+        if self.thresholds.is_cpu:
             return tensor
-        return self.states.new_empty(tensor.shape, dtype=tensor.dtype).copy_(tensor)
+        return self.thresholds.new_empty(tensor.shape, dtype=tensor.dtype).copy_(tensor)
 
     def cpu(self) -> Batch:
         """The same runs on the host."""
-        return self._mapped(Tensor.cpu)
+        return self._mapped(lambda tensor: tensor if tensor.is_meta else tensor.cpu())
 
     def _mapped(self, change: Any) -> Batch:
         names = "states", "blocked", "eligible", *_TABLES
@@ -225,7 +259,13 @@ def make_batch(
     contagions, max_steps = model.options["contagions"], model.options["max_steps"]
     if max_steps is not None:
         max_steps = min(max_steps, 2**31 - 2)
-    pending = Pending()
+    pending, draw = Pending(), None
+    if isinstance(states, RandomSeeds):
+        graph = as_graph(graph)
+        if "contagions" in model.assumed:
+            contagions = implied_contagions(states, model.threshold, graph)
+        draw, lister = SeedDraw.of(states, graph, contagions), None
+        states = torch.zeros(graph.num_nodes, dtype=torch.uint8, device=graph.device)
     assumed = "contagions" in model.assumed and not isinstance(model.threshold, Interacting)
     graph, states, seeds = graph_and_states(
         graph, states, contagions, pending, assumed=assumed, lister=lister
@@ -240,8 +280,8 @@ def make_batch(
         for doubt in doubts(graph, tables, model.options["transmission"]):
             warn(doubt)
     chance = None
-    if transmission is not None or ranges is not None:
-        chance = Chance(checks.key(rng), np.arange(-(-len(states) // GROUP)), transmission)
+    if transmission is not None or ranges is not None or draw is not None:
+        chance = Chance(checks.key(rng), np.arange(-(-len(states) // GROUP)), transmission, draw)
     elif rng is not None:
         checks.generator(rng)
     return Batch(
@@ -255,6 +295,7 @@ def make_batch(
         weighed,
         chance,
         eligible=eligible,
+        imported=draw is not None,
         _bounded=((thresholds, coupled, ranges), bounds),
         _listed=None if seeds is None else (states, seeds),
     )

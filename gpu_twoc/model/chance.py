@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from gpu_twoc.model.draws import CERTAIN
 from gpu_twoc.model.options import PER_UNIT, PerUnit, parse_transmission
 from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.arrays import Array
+
+if TYPE_CHECKING:
+    from gpu_twoc.model.random_seeds import SeedDraw
 
 Transmission: TypeAlias = tuple[int, ...] | str | None
 
@@ -25,11 +28,13 @@ class Chance:
         groups: `int64 [runs / 32, rounded up]`. Run i takes sample `32 * groups[i // 32] + i % 32`.
         transmission: The limit of every arc for each contagion; or text, where each arc has its
             own limit and counts 1 if it is live; or None where all arcs are live.
+        seeds: How each sample draws its seeds, or None if they are given or drawn already.
     """
 
     key: int
     groups: Array
     transmission: Transmission
+    seeds: SeedDraw | None = None
 
 
 def check_transmission(name: str, value: Any) -> float | list[float] | str:

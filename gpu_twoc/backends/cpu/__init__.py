@@ -1,8 +1,8 @@
 """The `cpu` back end: the packed product in Numba.
 
 Runs go in blocks of up to 256 lanes. Threads take whole blocks if there are enough to go round;
-otherwise they share the rows of each. `curve` and `levels` may get a hollow batch, so where there
-are `Batch.seeds`, they read those and not the states.
+otherwise they share the rows of each. Where a batch has lists of seeds or changes, those are packed
+as they are, and no `runs x nodes` array is made for them.
 """
 
 from __future__ import annotations
@@ -57,6 +57,14 @@ class CpuBackend:
 
     def infected(self, batch: Batch) -> Tensor:
         return torch.from_numpy(_sizes(batch, None)[1])
+
+    def reach(self, batch: Batch) -> Tensor:
+        from gpu_twoc.backends.cpu.arcs.solo import sizes_if_small
+
+        counts = np.zeros((batch.nodes, batch.contagions), np.int64)
+        if sizes_if_small(batch, None, counts) is None:
+            return self.spread(batch).reach()
+        return torch.from_numpy(counts)
 
     def curve(self, batch: Batch) -> Tensor:
         blocks = Blocks(batch)

@@ -16,6 +16,7 @@ from gpu_twoc.backends.cpu.sifting import MESH, fill_sieve
 from gpu_twoc.backends.ordering import ordered
 from gpu_twoc.graph import Graph, derived
 from gpu_twoc.model.batch import Batch
+from gpu_twoc.model.changes import Changes
 from gpu_twoc.runtime import threads
 from gpu_twoc.runtime.arrays import Array, new_bytes
 from gpu_twoc.runtime.jit.lanes import BYTES, WIDTH
@@ -106,6 +107,8 @@ class Blocks:
         arcs, reachable, work = derived(batch.graph, _extent, least if self._is_plain else 0)
         if blocked is None:
             blocked = self._packed_runs(batch.blocked, runs)
+        if batch.changes is not None:
+            blocked = self._changed(blocked, batch.changes.part(runs.start, runs.stop))
         chunks, sifted = reachable // CHUNK + 1, self._is_plain and len(self.rank) > _CACHED_ROWS
         block = Block(
             *arcs,
@@ -114,7 +117,7 @@ class Blocks:
             thresholds=alone,
             coupled=coupled[0] if coupled else _ABSENT,
             blocked=blocked,
-            infected=self._seeded(runs, scratch),
+            infected=self._seeded(runs, blocked, scratch),
             live=np.packbits(self._counts[runs.start // self.stride], bitorder="little"),
             sieve=np.empty(-(-len(self.rank) // MESH) if sifted else 0, np.bool_),
             common=np.zeros(BYTES, np.uint8),
@@ -140,7 +143,7 @@ class Blocks:
     def _part(self, runs: slice) -> Batch:
         return self._batch.part(runs) if self._blocks > 1 else self._batch
 
-    def _seeded(self, runs: slice, scratch: Array) -> Array:
+    def _seeded(self, runs: slice, blocked: Array, scratch: Array) -> Array:
         """A block's seeds, packed and counted."""
         seeds, rank, at = self._batch.seeds, self.rank, runs.start // self.stride
         if seeds is None:
@@ -150,6 +153,20 @@ class Blocks:
         rows = new_bytes((len(rank), BYTES), zeroed=True)
         _, places, values = seeds.part(runs.start, runs.stop) if self._blocks > 1 else seeds
         packing.pack_listed(places, values, rank, self.stride, rows, self._counts[at])
+        if self._batch.imported and len(blocked):
+            rows &= ~blocked
+            self._counts[at] = 0
+            tally(rows, self._counts, at, scratch)
+        return rows
+
+    def _changed(self, blocked: Array, changes: Changes) -> Array:
+        """A copy of a block's packed base plan, with the changes of its runs."""
+        rows, flips = new_bytes(blocked.shape), changes.packed()
+        rows[:] = blocked
+        contagions, nodes = np.divmod(changes.vaccinations, len(self.rank))
+        for contagion in range(self._contagions):
+            own, first = contagions == contagion, contagion * self.stride // 8
+            rows[self.rank[nodes[own]], first : first + flips.shape[1]] ^= flips[own]
         return rows
 
     def _packed_runs(self, encoded: Tensor | None, runs: slice) -> Array:

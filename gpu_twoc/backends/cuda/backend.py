@@ -39,6 +39,7 @@ class CudaBackend:
         return runs - runs % per_tile if per_tile < runs < batch.runs else runs
 
     def spread(self, batch: Batch) -> Spread:
+        batch = batch.filled()
         with driver.launcher(batch.device) as launch:
             infected, _, sizes, _ = finish(launch, batch, self.grid, timed=False)
             final = packing.unpack_states(launch, batch, infected)
@@ -46,14 +47,19 @@ class CudaBackend:
 
     def infected(self, batch: Batch) -> Tensor:
         with driver.launcher(batch.device) as launch:
-            return finish(launch, batch, self.grid, timed=False).sizes.sum(0)
+            return finish(launch, batch.filled(), self.grid, timed=False).sizes.sum(0)
+
+    def reach(self, batch: Batch) -> Tensor:
+        return self.spread(batch).reach()
 
     def curve(self, batch: Batch) -> Tensor:
+        batch = batch.filled()
         with driver.launcher(batch.device) as launch:
             _, _, sizes, steps = finish(launch, batch, self.grid, timed=False)
         return sizes[: steps + 1].transpose(0, 1).long().contiguous()
 
     def levels(self, batch: Batch) -> CudaLevels:
+        batch = batch.filled()
         with driver.launcher(batch.device) as launch:
             _, clock, sizes, steps = finish(launch, batch, self.grid, timed=True)
         assert clock is not None

@@ -41,6 +41,9 @@ class TorchBackend:
     def infected(self, batch: Batch) -> Tensor:
         return self.levels(batch).infected()
 
+    def reach(self, batch: Batch) -> Tensor:
+        return self.spread(batch).reach()
+
     def curve(self, batch: Batch) -> Tensor:
         return self.levels(batch).curve()
 
