@@ -15,14 +15,15 @@ import scipy.sparse
 import gpu_twoc as tc
 from experiments import bounds, ilp
 from experiments.harness import print_head, print_machine, print_row, workload
+from gpu_twoc.blocking.bits import as_bits
 from gpu_twoc.blocking.bounds.passes import NO_GOAL, settle
 from gpu_twoc.blocking.bounds.probing import probe
 from gpu_twoc.blocking.bounds.relaxation import Certificate, Relaxation
 from gpu_twoc.blocking.cascade import Cascade, cascade_of
 from gpu_twoc.blocking.problem import Problem
 from gpu_twoc.blocking.programs.ilp import program_of
-from gpu_twoc.blocking.search.runs import RunSearch
-from gpu_twoc.blocking.search.trials import as_bits
+from gpu_twoc.blocking.search.regions import Regions
+from gpu_twoc.blocking.search.task import Task
 from gpu_twoc.milp.pool import Pool
 from gpu_twoc.milp.program import Program
 
@@ -96,7 +97,8 @@ def start() -> None:
                 for m in ("mcich", "degree")
             ]
             for column, starts in enumerate((usual, usual + hints)):
-                plan = RunSearch(problem, [0, run], 1, lambda: None).plan(budget, starts)
+                task = Task(problem, [0, run], 1, lambda *_: None)
+                (plan,) = Regions(task).improve(budget, starts)
                 totals[column] += cascade.new_infections(np.flatnonzero(plan))
         print_row(name, threshold, budget, *totals)
 

@@ -10,7 +10,7 @@ from gpu_twoc.backends import select_backend
 from gpu_twoc.blocking.methods import budget_for, check_options, plans
 from gpu_twoc.blocking.plan import Plan
 from gpu_twoc.blocking.problem import Problem
-from gpu_twoc.estimation import check_samples
+from gpu_twoc.estimation import check_samples, estimate_of
 from gpu_twoc.model.batch import make_batch
 from gpu_twoc.model.options import Model, ModelOptions, takes_model
 from gpu_twoc.runtime import checks
@@ -41,13 +41,14 @@ def block(
     """Choose vaccinations that keep new infections low, for each run.
 
     `graph`, `states`, `threshold`, `max_steps`, `contagions`, `transmission` and `backend` are as
-    in `simulate`. Under chance the plan is chosen without knowing the draw. An option that the
-    method does not use is an error.
+    in `simulate`. Under chance the plan is chosen without knowing the draw, and for `RandomSeeds`
+    without knowing the seeds. An option that the method does not use is an error.
 
     Args:
         budget: An integer is the number of vaccinations in a run, over all contagions. A float
             from 0 to 1 is that share of the nodes, rounded down.
-        method: `"search"`, `"mcich"`, `"mcich-ilp"`, `"ilp"`, `"degree"` or `"random"`.
+        method: `"search"`, `"mcich"`, `"mcich-ilp"`, `"ilp"`, or a baseline: `"degree"`,
+            `"adaptive-degree"`, `"betweenness"`, `"netshield"`, `"acquaintance"` or `"random"`.
         eligible: The vaccinations that may be chosen, encoded as `blocked`. A boolean mask counts
             for every contagion.
         blocked: The vaccinations given already. They cost no budget, and are part of the plan.
@@ -55,12 +56,12 @@ def block(
         rng: An integer or a NumPy generator.
         before_peak: Block before the largest level (`mcich`, `mcich-ilp`).
         split: Each contagion's share of the budget, in place of shares by outbreak size (`mcich`,
-            `mcich-ilp`, `degree`, `random`).
+            `mcich-ilp`, the baselines).
         time_limit: Seconds for each run, or `"low"`, `"moderate"` or `"high"` (`ilp`, `mcich-ilp`).
         solver: A MILP solver that CVXPY has; HiGHS by default (`ilp`, `mcich-ilp`).
         effort: The work to spend, as a multiple of the default (`search`, and `bound`).
         shared: Choose one plan for all runs, for the fewest new infections on average (`search`,
-            `ilp`, `degree`, `random`).
+            `ilp`, the baselines).
         bound: Also prove how few new infections any plan within the budget can leave, for
             `Plan.lower_bound` and `Plan.optimal`. Not for competing contagions, or under chance.
     """
@@ -85,4 +86,8 @@ def block(
         batch, select_backend(backend, batch.device), check_samples(samples, batch.runs)
     )
     (plan,) = plans(problem, method, [vaccinations], options)
+    if plan.estimate is None and model.get("transmission") is not None:  # every arc is certain
+        return replace(
+            plan, estimate=estimate_of(plan.outcome._batch, problem.backend, problem.samples)
+        )
     return plan

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from importlib import import_module
 from typing import Any
@@ -19,16 +20,17 @@ from gpu_twoc.blocking.problem import Choice, Options, Problem, refuse_competiti
 from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.progress import notice
 
+_BASELINES = "degree", "adaptive-degree", "betweenness", "netshield", "acquaintance", "random"
 METHODS = {
     "search": ("effort", "shared", "bound"),
     "mcich": ("before_peak", "split", "bound"),
     "mcich-ilp": ("before_peak", "split", "time_limit", "solver", "bound"),
     "ilp": ("time_limit", "solver", "shared", "bound"),
-    "degree": ("split", "shared", "bound"),
-    "random": ("split", "shared", "bound"),
+    **dict.fromkeys(_BASELINES, ("split", "shared", "bound")),
 }
 
 _MODULES = {"ilp": "programs.ilp", "mcich-ilp": "programs.mcich_ilp"}  # else the method's name
+_MODULES |= {name: f"baselines.{name.replace('-', '_')}" for name in _BASELINES}
 _NEEDS_CERTAINTY = {
     "mcich": "cuts the levels of one known outbreak",
     "mcich-ilp": "cuts the levels of one known outbreak",
@@ -43,7 +45,7 @@ def plans(
 ) -> Iterator[Plan]:
     """The method's plan for each budget, sharing what work they can."""
     for choice in choices(problem, method, budgets, options):
-        yield evaluate(problem, choice)
+        yield replace(evaluate(problem, choice), _shared=options.shared)
 
 
 def choices(
@@ -53,7 +55,6 @@ def choices(
     name = _MODULES.get(method, method)
     if problem.batch.chance is not None:
         _refuse_chance(method, options.bound)
-        name = "chance" if method == "search" else name
     if options.bound:
         refuse_competition(problem.batch, "bound=True", "no bound can be proven")
     if options.shared:
@@ -134,15 +135,16 @@ def check_options(
 
 
 def _refuse_chance(method: str, bound: bool) -> None:
+    chance = "under chance (transmission, RandomThreshold or RandomSeeds)"
     if bound:
         raise ValueError(
-            "bound=True proves what one known outbreak must infect, but under chance (transmission "
-            "or RandomThreshold) a plan is judged by an average over draws; leave it out"
+            f"bound=True proves what one known outbreak must infect, but {chance} a plan is judged "
+            "by an average over draws; leave it out"
         )
     if method in _NEEDS_CERTAINTY:
         raise ValueError(
-            f"method {method!r} {_NEEDS_CERTAINTY[method]}, but under chance (transmission or "
-            "RandomThreshold) each draw has another; use 'search', 'degree' or 'random'"
+            f"method {method!r} {_NEEDS_CERTAINTY[method]}, but {chance} each draw has another; "
+            "use 'search', or a baseline such as 'degree'"
         )
 
 

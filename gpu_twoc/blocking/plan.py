@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from torch import Tensor
 
+from gpu_twoc.blocking.bits import as_bits
 from gpu_twoc.blocking.problem import Choice, Problem, united
 from gpu_twoc.estimation import Estimate, estimate_of
+from gpu_twoc.runtime import checks
 from gpu_twoc.simulation import Outcome, outcome_of
 
 if TYPE_CHECKING:
@@ -27,7 +29,8 @@ class Plan:
         lower_bound: New infections that no plan within the budget can go below, `int64 [runs]`;
             None unless the method is `ilp` or `bound=True` was given.
         optimal: Where the plan is proven best, `bool [runs]`.
-        estimate: Under chance, the plan in draws that played no part in choosing it; else None.
+        estimate: The plan in draws that played no part in choosing it; None unless `transmission`
+            was given, or thresholds or seeds are drawn.
     """
 
     blocked: Tensor
@@ -36,6 +39,7 @@ class Plan:
     optimal: Tensor
     estimate: Estimate | None = None
     _given: Tensor | None = None  # uint8 [runs or 1, nodes]
+    _shared: bool = False
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each vaccination: `run` (from 0), `node` (its label), `contagion` (from 1).
@@ -55,6 +59,40 @@ class Plan:
             columns["new"] = given[entries] >> contagions & 1 == 0
         return pd.DataFrame(columns)
 
+    def ranking(self, run: int = 0) -> pd.DataFrame:
+        """A run's new vaccinations, in the order in which to give them if doses come slowly.
+
+        The columns are `rank` (from 1), `node` (its label), `contagion` (from 1) and
+        `new_infections`: those left with that row and all above it, or under chance their mean in
+        the samples of `estimate`. A shared plan has one order for all its runs.
+        """
+        import pandas as pd
+
+        from gpu_twoc.blocking.ranking import infections_after, order_of
+
+        batch = self.outcome._batch if self.estimate is None else self.estimate._batch
+        run = checks.integer("run", run, 0, batch.runs - 1)
+        samples = 1 if self.estimate is None else self.estimate.new_infections.shape[1]
+        whole = Problem(
+            replace(batch, blocked=self._given, eligible=None), self.outcome._backend, samples
+        )
+        own = whole.run(run)
+        assert batch.blocked is not None
+        new = batch.blocked[min(run, len(batch.blocked) - 1)]
+        new = new if own.batch.blocked is None else new & ~own.batch.blocked[0]
+        order = order_of(
+            whole if self._shared else own, as_bits(new.cpu().numpy(), batch.contagions)
+        )
+        contagions, nodes = np.divmod(order, batch.nodes)
+        return pd.DataFrame(
+            {
+                "rank": np.arange(len(order)) + 1,
+                "node": batch.graph.labels[nodes],
+                "contagion": contagions + 1,
+                "new_infections": infections_after(own, order),
+            }
+        )
+
     def __repr__(self) -> str:
         return f"Plan(outcome={self.outcome!r}, optimal in {int(self.optimal.sum())} runs)"
 
@@ -67,7 +105,8 @@ def evaluate(problem: Problem, choice: Choice) -> Plan:
     outcome = problem.outcome(united(choice.blocked, None))
     estimate = None
     if problem.batch.chance is not None:
-        estimate = estimate_of(outcome._batch, problem.backend, problem.samples)
+        batch = replace(problem.batch, blocked=outcome._kept.blocked)
+        estimate = estimate_of(batch, problem.backend, problem.samples)
     optimal = meets(outcome, choice.lower_bound) if choice.optimal is None else choice.optimal
     return Plan(blocked, outcome, choice.lower_bound, optimal, estimate, given)
 
@@ -76,9 +115,11 @@ def meets(outcome: Outcome, bound: Tensor | None) -> Tensor:
     """The runs whose new infections are down to the bound, or with no bound to 0.
 
     Under chance a lucky draw proves nothing. There it takes a first step that infects nobody even
-    with all arcs live and the least thresholds.
+    with all arcs live and the least thresholds. Seeds that are drawn are never proven harmless.
     """
     batch = outcome._batch
+    if batch.imported:
+        return outcome.new_infections < 0
     if batch.chance is not None:
         worst = replace(batch, chance=None, ranges=None, max_steps=int(batch.max_steps != 0))
         outcome = outcome_of(worst, outcome._backend)

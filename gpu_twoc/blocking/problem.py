@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import torch
@@ -120,17 +120,18 @@ class Problem:
         """Some consecutive runs."""
         return Problem(self.batch.part(runs), self.backend, self.samples)
 
-    def judge(self, runs: Array, blocked: Array) -> Array:
-        """The outbreak sizes, `[trials, contagions]`, of run `runs[i]` under `blocked[i]`.
-
-        The plans and the sizes are on the host, and the simulation is on the batch's device.
-        """
-        trials, backend = _adding(self.batch.take(runs), self.batch.placed(blocked)), self.backend
-        return in_parts(backend, trials, lambda part: [backend.infected(part)])[0].cpu().numpy()
+    def run(self, run: int) -> Problem:
+        """One run alone. Under chance it is for choosing, since it takes another run's sample."""
+        if self.batch.chance is None:
+            return self.part(slice(run, run + 1))
+        return Problem(self.batch.take(np.array([run])), self.backend, self.samples)
 
     def outcome(self, blocked: Tensor | None) -> Outcome:
         """Simulate the runs under `blocked`, `uint8 [runs or 1, nodes]`, and those given."""
         return outcome_of(_adding(self.batch, blocked), self.backend)
+
+
+Choose: TypeAlias = Callable[[Problem, Sequence[int], Options], Iterator[Choice]]
 
 
 def united(first: Tensor, second: Tensor | None) -> Tensor:

@@ -14,7 +14,18 @@ from gpu_twoc.sweeps.entries.spelling import count_or_share
 if TYPE_CHECKING:
     from gpu_twoc.blocking.plan import Plan
 
-_METHODS = ("search", "mcich", "mcich-ilp", "ilp", "degree", "random")
+_METHODS = (
+    "search",
+    "mcich",
+    "mcich-ilp",
+    "ilp",
+    "degree",
+    "adaptive-degree",
+    "betweenness",
+    "netshield",
+    "acquaintance",
+    "random",
+)
 _OPTIONS = ("before_peak", "split", "time_limit", "solver", "effort", "shared", "bound")
 
 

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpu_twoc.blocking.bounds.relaxation import Allowance, Certificate, Relaxation
-from gpu_twoc.blocking.search.curves import best_split
+from gpu_twoc.blocking.search.regions.curves import best_split
 from gpu_twoc.runtime.arrays import Array
 
 _STAGE = 10  # rounds between looks at the curves

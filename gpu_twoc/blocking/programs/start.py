@@ -11,7 +11,8 @@ from dataclasses import replace
 
 from torch import Tensor
 
-from gpu_twoc.blocking import degree, mcich, search
+from gpu_twoc.blocking import mcich, search
+from gpu_twoc.blocking.baselines import degree
 from gpu_twoc.blocking.problem import Options, Problem
 from gpu_twoc.runtime import clock
 

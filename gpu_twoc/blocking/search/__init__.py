@@ -1,83 +1,115 @@
-"""The default method: local search on exact gains, close to the optimum at a heuristic's price.
+"""The default method: plans to start from, improvers that work on them in turn, and one judge.
 
-    region, shave, anneal, communities, evolve   one contagion of one run, compiled
-    moves                                        their kernel
-    curves                                       the split of a budget among contagions
-    network, runs                                one run, in any model
-    trials, sampling                             plans judged by simulation
+    starts      the baselines, and plans for simpler problems
+    regions     one known outbreak, reshaped by exact gains
+    clusters    all possible seeds at once, where one contact is enough and ties go both ways
+    stored      outbreaks in many draws, kept as one region
+    sampling    any model, by simulating many plans at once
+    judging     which of some plans is best, under the real dynamics
 
-It starts from the plans of `mcich` and `degree`, and so never ends worse. Its own kernels run on
-the host, and its simulations on the problem's back end. Its work is counted, not timed, and each
-run has its own random stream.
+`recipe` says which case gets which. The improvers' kernels run on the host, and simulations on the
+problem's back end. Work is counted, not timed, and each run has its own random stream. No draw that
+an estimate reports is looked at.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
-import torch
 
-from gpu_twoc.blocking import degree, mcich
+from gpu_twoc.blocking.bits import as_bits, as_bytes
 from gpu_twoc.blocking.problem import Choice, Options, Problem, each_run
-from gpu_twoc.blocking.search.runs import RunSearch
-from gpu_twoc.blocking.search.sampling import improve
-from gpu_twoc.blocking.search.trials import as_bits, as_bytes
+from gpu_twoc.blocking.search import clusters, regions, starts, stored
+from gpu_twoc.blocking.search.clusters import Clusters
+from gpu_twoc.blocking.search.regions import Regions
+from gpu_twoc.blocking.search.sampling import Sampling
+from gpu_twoc.blocking.search.starts import Start
+from gpu_twoc.blocking.search.stored import StoredDraws
+from gpu_twoc.blocking.search.task import ImproverKind, Pulse, Task, within
+from gpu_twoc.model.batch import Batch
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.progress import progress
+from gpu_twoc.runtime.progress import notice, progress
 
-_ADVISERS = 24  # runs whose own plans suggest candidates for a shared one
-_ADVISER_EFFORT = 0.2
+_TICKS = 100  # of the progress bar, for each start and improver
+
+
+def recipe(batch: Batch, shared: bool) -> tuple[list[Start], list[ImproverKind]]:
+    """The starts and the improvers for one run, or for all runs if they share a plan."""
+    if shared:  # as for seeds that are drawn
+        if clusters.are_exact(batch):
+            return [starts.degree, starts.strategies], [Clusters]
+        general: list[Start] = [starts.degree, starts.strategies, starts.single_runs]
+        return general, [Clusters, StoredDraws, Sampling]
+    if batch.chance is None:
+        known: list[Start] = [starts.mcich, starts.degree]
+        return known, [Regions] if regions.are_exact(batch) else [Regions, Sampling]
+    by_chance: list[Start] = [starts.degree, starts.ignoring_chance]
+    return by_chance, [StoredDraws] if stored.is_enough(batch) else [StoredDraws, Sampling]
 
 
 def choose(problem: Problem, budgets: Sequence[int], options: Options) -> Iterator[Choice]:
     """One choice for each budget."""
     batch = problem.batch
+    options = replace(options, shared=options.shared or batch.imported)
+    budgets = [min(budget, batch.nodes * batch.contagions) for budget in budgets]
     rising = sorted(set(budgets))
-    search = _one_for_all if options.shared else _one_for_each
-    plans = dict(zip(rising, search(problem, rising, options), strict=True))
+    found = dict(zip(rising, _plans(problem, rising, options), strict=True))
     for budget in budgets:
-        blocked = torch.from_numpy(plans[budget]).to(batch.device)
-        yield Choice(blocked.expand(batch.runs, -1).contiguous())
+        yield Choice(batch.placed(found[budget]).expand(batch.runs, -1).contiguous())
 
 
-def _one_for_each(problem: Problem, budgets: list[int], options: Options) -> list[Array]:
+def _plans(problem: Problem, budgets: list[int], options: Options) -> Array:
+    """`uint8 [budgets, runs or 1, nodes]`."""
     batch = problem.batch
-    by_mcich, by_degree = (
-        [choice.blocked.cpu().numpy() for choice in method.choose(problem, budgets, options)]
-        for method in (mcich, degree)
-    )
+    own = [problem] if options.shared else [*map(problem.run, range(batch.runs))]
+    recipes = [recipe(one.batch, options.shared) for one in own]
+    steps = len(recipes[0][0]) + len(budgets) * sum(len(kinds) for _, kinds in recipes)
+    plans = np.zeros((len(budgets), len(own), batch.nodes), np.uint8)
 
-    def search(run: int, pulse: Callable[[], None]) -> None:
-        part = problem.part(slice(run, run + 1))
-        own = RunSearch(part, [options.key, run], options.effort, pulse)
-        for budget, first, second in zip(budgets, by_mcich, by_degree, strict=True):
-            starts = [as_bits(blocked[run], batch.contagions) for blocked in (first, second)]
-            first[run] = as_bytes(own.plan(budget, starts))
+    with progress("searching", steps * _TICKS, "step") as advance:
+        meter, offered = _Meter(advance, lambda: None), []
+        for start in recipes[0][0]:
+            offered.append(start(problem, budgets, options, meter))
+            meter.finish()
 
-    each_run("searching", search, batch.runs)
-    return by_mcich
+        def search(run: int, pulse: Callable[[], None]) -> list[int]:
+            meter = _Meter(advance, pulse)
+            task = Task(own[run], [options.key, run], options.effort, meter)
+            improvers = [kind(task) for kind in recipes[run][1]]
+            for at, budget in enumerate(budgets):
+                task.begin(budget)
+                rows = (plan[min(run, len(plan) - 1)] for one in offered for plan in one[at])
+                found: Sequence[Array] = [as_bits(row, batch.contagions) for row in rows]
+                for improver in improvers:
+                    found = improver.improve(budget, found) if budget else found
+                    meter.finish()
+                plans[at, run] = as_bytes(task.judge.best(within(found, budget)))
+            return task.capped
 
-
-def _one_for_all(problem: Problem, budgets: list[int], options: Options) -> list[Array]:
-    batch = problem.batch
-
-    # The largest outbreak with no effort, which only shaves it; then others, which are contained.
-    advisers = [(int(problem.infected.amin(1).argmax()), 0.0)]
-    advisers += [(run, _ADVISER_EFFORT) for run in range(min(batch.runs, _ADVISERS))]
-
-    def advise(position: int, pulse: Callable[[], None]) -> list[Array]:
-        run, effort = advisers[position]
-        own = RunSearch(problem.part(slice(run, run + 1)), [options.key, run], effort, pulse)
-        return [next(own.proposals(budget, [])) for budget in budgets]
-
-    advice = zip(*each_run("searching", advise, len(advisers)), strict=True)
-    by_degree = degree.choose(problem, budgets, options)
-    plans = []
-    with progress("searching", None, "step") as advance:
-        for budget, baseline, proposals in zip(budgets, by_degree, advice, strict=True):
-            starts = [as_bits(baseline.blocked[0].cpu().numpy(), batch.contagions), *proposals]
-            random = np.random.default_rng([options.key, budget])
-            plan = improve(problem, budget, starts, random, options.effort, lambda: advance(1))
-            plans.append(as_bytes(plan)[None])
+        capped = [samples for one in each_run("searching", search, len(own)) for samples in one]
+    if capped:
+        notice(
+            f"the free memory held the stored draws to as few as {min(capped):,} samples, which "
+            "can change the plan; free some, use fewer threads, or lower effort"
+        )
     return plans
+
+
+class _Meter(Pulse):
+    """Turns the shares that steps report into ticks of the progress bar."""
+
+    def __init__(self, advance: Callable[[int], None], pulse: Callable[[], None]) -> None:
+        self._advance, self._pulse, self._ticks = advance, pulse, 0
+
+    def __call__(self, done: float = 0.0, /) -> None:
+        self._pulse()
+        if (more := int(min(done, 1) * _TICKS) - self._ticks) > 0:
+            self._ticks += more
+            self._advance(more)
+
+    def finish(self) -> None:
+        """End a step."""
+        self(1.0)
+        self._ticks = 0

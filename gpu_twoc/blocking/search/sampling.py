@@ -2,106 +2,106 @@
 
 Each candidate vaccination has a chance of being given. A step draws a plan for each lane of one
 packed product, and moves each chance by how much better the plans with that vaccination did than
-those without, in the same run. So one product measures the gains of all candidates at once, and
-in company: it sees cuts that need several of them. The chances add up to an allowance, which starts
-far above the budget, where such cuts are whole, and sinks to it. Where the candidates make so few
-plans that trying them all costs less, that is done too.
+those without, in the same run and draw. So one product measures the gains of all candidates at
+once, and in company: it sees cuts that need several of them. The chances add up to an allowance,
+which starts far above the budget, where such cuts are whole, and sinks to it. Where the candidates
+make so few plans that trying them all costs less, that is done too.
 
-Every plan that comes out is judged by simulating all runs, and none is kept unless it is better.
+Under chance every step has fresh draws, and with them fresh seeds, so nothing is fitted to a few.
 """
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from gpu_twoc.blocking.problem import Problem
-from gpu_twoc.blocking.search.trials import as_bits, best_of
+from gpu_twoc.blocking.bits import as_bits
+from gpu_twoc.blocking.search.task import Pulse, Task, within
 from gpu_twoc.graph import influence
+from gpu_twoc.model.changes import Changes
 from gpu_twoc.runtime.arrays import Array
 
-_TRIALS = 128  # plans drawn in a step
-_REPEATS = 4  # of those, how many meet the same run, if there are several
-_STEPS_FOR_ONE, _STEPS_FOR_MANY = 150, 2000  # at effort 1, by the number of runs
+# At effort 1: for one run, for one run under chance, and for many runs or seeds that are drawn.
+_STEPS_FOR_ONE, _STEPS_BY_CHANCE, _STEPS_FOR_MANY = 150, 200, 2000
 _SINKING = 0.75  # the share of the steps in which the allowance sinks
-_CHECKS = 6  # times that plans are judged after that
+_CHECKS = 6  # times that plans are taken after that
 
 
-def improve(
-    problem: Problem,
-    budget: int,
-    plans: Sequence[Array],
-    random: np.random.Generator,
-    effort: float,
-    pulse: Callable[[], None],
-) -> Array:
-    """One plan for all runs, no worse than any of `plans` or than no vaccinations."""
-    best = best_of(problem, [np.zeros_like(plans[0]), *plans])
-    pool = _candidates(problem, budget, plans, best)
-    if not budget or not len(pool):
-        return best
-    sampler = _Sampler(problem, pool, min(budget, len(pool)), random, pulse)
-    steps = (
-        min(_STEPS_FOR_ONE if problem.batch.runs == 1 else _STEPS_FOR_MANY, 10 * len(pool)) * effort
-    )
-    generous = np.ones(len(pool))
-    best = best_of(problem, [best, *sampler.descend(generous, math.ceil(steps), 4.0)])
-    close = np.where(best.ravel()[pool], 0.9, -0.9) * sampler.bound
-    best = best_of(problem, [best, *sampler.descend(close, math.ceil(steps / 4), 2.0)])
-    return best_of(problem, [best, *sampler.exhaust(steps * _TRIALS / 2)])
+class Sampling:
+    """An improver for any model."""
 
+    def __init__(self, task: Task) -> None:
+        self._task, batch = task, task.batch
+        self._many = batch.runs > 1 or batch.imported
+        steps = _STEPS_FOR_ONE if batch.chance is None else _STEPS_BY_CHANCE
+        self._steps = _STEPS_FOR_MANY if self._many else steps
 
-def _candidates(problem: Problem, budget: int, plans: Sequence[Array], best: Array) -> Array:
-    """The vaccinations worth trying, as indices into a flat plan.
+    def improve(self, budget: int, plans: Sequence[Array]) -> Sequence[Array]:
+        """The one that the judge finds best, of these, no vaccinations and the new ones."""
+        task, judge = self._task, self._task.judge
+        best = judge.best([np.zeros_like(task.open), *within(plans, budget)])
+        pool = self._candidates(budget, plans, best)
+        if not budget or not len(pool):
+            return [best]
+        steps = min(self._steps, 10 * len(pool)) * task.effort
+        budget = min(budget, len(pool))
+        sampler = _Sampler(task, pool, budget, best)
+        found = sampler.descend(np.ones(len(pool)), math.ceil(steps), 4.0, task.stretch(0, 0.8))
+        best = judge.best([best, *found])
+        sampler = _Sampler(task, pool, budget, best)
+        close = np.where(best.ravel()[pool], 0.9, -0.9) * sampler.bound
+        found = sampler.descend(close, math.ceil(steps / 4), 2.0, task.stretch(0.8, 1))
+        return [judge.best([best, *found, *sampler.exhaust(steps * 64)])]
 
-    They are those of the best plan, and for every contagion that reaches them, the open nodes that
-    most plans hold and those of highest degree.
-    """
-    batch = problem.batch
-    infected = problem.outcome(None).final.cpu().numpy() & ~batch.states.cpu().numpy()
-    reached = as_bits(np.bitwise_or.reduce(infected), batch.contagions)
-    if batch.coupled is not None:  # stopping one contagion may open the way for the other
-        reached[:] = reached.any(0)
-    if (opened := problem.open(shared=True)) is not None:
-        reached &= as_bits(opened[0], batch.contagions)
-    degrees, votes = influence(batch.graph), np.sum(plans, axis=(0, 1))
-    size = 4 * budget + 50 + (0 if batch.runs == 1 else min(6 * budget, 1000))
-    wanted = np.zeros(batch.nodes, np.bool_)
-    wanted[np.argsort(-(degrees + 1) * reached.any(0), kind="stable")[: size // 2]] = True
-    wanted[np.lexsort((-degrees, -votes))[: min(size, np.count_nonzero(votes))]] = True
-    return np.flatnonzero(wanted & reached | best)
+    def _candidates(self, budget: int, plans: Sequence[Array], best: Array) -> Array:
+        """The vaccinations worth trying, as indices into a flat plan.
+
+        They are those of the best plan, and for every contagion that reaches them, the open nodes
+        that most plans hold and those of highest degree.
+        """
+        batch, reached = self._task.batch, self._reached & self._task.open
+        degrees, votes = influence(batch.graph), np.sum(plans, axis=(0, 1))
+        size = 4 * budget + 50 + (batch.chance is not None or self._many) * min(6 * budget, 1000)
+        wanted = np.zeros(batch.nodes, np.bool_)
+        wanted[np.argsort(-(degrees + 1) * reached.any(0), kind="stable")[: size // 2]] = True
+        wanted[np.lexsort((-degrees, -votes))[: min(size, np.count_nonzero(votes))]] = True
+        return np.flatnonzero(wanted & reached | best)
+
+    @cached_property
+    def _reached(self) -> Array:
+        """Whom a contagion may infect. Under chance, that is anyone but a seed of every run."""
+        batch = self._task.batch
+        states = batch.states.numpy()
+        if batch.chance is not None:
+            return ~as_bits(np.bitwise_and.reduce(states), batch.contagions)
+        infected = self._task.problem.outcome(None).final.cpu().numpy() & ~states
+        reached = as_bits(np.bitwise_or.reduce(infected), batch.contagions)
+        if batch.coupled is not None:  # stopping one contagion may open the way for the other
+            reached[:] = reached.any(0)
+        return reached
 
 
 class _Sampler:
     """Chances are held as the logarithms of their odds, one for each candidate in the pool."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        pool: Array,
-        budget: int,
-        random: np.random.Generator,
-        pulse: Callable[[], None],
-    ) -> None:
-        batch = self._batch = problem.batch
-        self._problem, self._budget, self._random, self._pulse = problem, budget, random, pulse
-        self._contagions, self._nodes = np.divmod(pool, batch.nodes)
-        edges = np.searchsorted(self._contagions, np.arange(batch.contagions + 1))
-        self._spans = [slice(*pair) for pair in itertools.pairwise(edges)]
-        self._blocked = np.zeros((_TRIALS, batch.nodes), np.uint8)
+    def __init__(self, task: Task, pool: Array, budget: int, base: Array) -> None:
+        self._task, self._pool, self._budget = task, pool.astype(np.int32), budget
+        self._trials, self._first_group = task.judge.around(base), task.judge.fresh()
+        self._held = base.ravel()[pool]
         # No chance reaches 0 or 1, so that every candidate goes on being tried.
         self.bound = math.log(max(10 * len(pool) / math.sqrt(budget), 10))
 
-    def descend(self, odds: Array, steps: int, pace: float) -> Iterator[Array]:
+    def descend(self, odds: Array, steps: int, pace: float, pulse: Pulse) -> Iterator[Array]:
         """Follow the gains from these odds, and yield the plans that the last steps favour."""
         excess = max(_chances(odds).sum() / self._budget, 1)
-        rate, noise, seen = pace / 2 / steps ** (1 / 3), 0.0, set()
+        rate, noise = pace / 2 / steps ** (1 / 3), 0.0
         interval = math.ceil(steps * (1 - _SINKING) / _CHECKS)
         for step in range(steps):
-            self._pulse()
+            pulse(step / steps)
             sunk = min((step + 1) / steps / _SINKING, 1)
             odds = self._limited(odds, self._budget * excess ** (1 - sunk))
             gains, spread = self._gains(step, _chances(odds))
@@ -109,35 +109,20 @@ class _Sampler:
                 odds = odds + np.clip(rate * gains / noise, -1, 1)
             if sunk == 1 and (steps - 1 - step) % interval == 0:
                 top = np.argsort(-odds, kind="stable")[: self._budget]
-                for chosen in top, top[odds[top] > 0]:
-                    if (key := np.sort(chosen).tobytes()) not in seen:
-                        seen.add(key)
-                        yield self._plan(chosen)
+                yield from (self._plan(top), self._plan(top[odds[top] > 0]))
 
-    def exhaust(self, trials: float) -> Iterator[Array]:
-        """Yield the best of all plans from the pool, if so many trials can judge them."""
-        pool, runs, sizes = range(len(self._nodes)), self._batch.runs, range(1, self._budget + 1)
+    def exhaust(self, simulations: float) -> Iterator[Array]:
+        """Yield the best of all plans from the pool, if so many simulations can judge them."""
+        batch, pool, sizes = self._task.batch, range(len(self._pool)), range(1, self._budget + 1)
         counts = itertools.accumulate(math.comb(len(pool), size) for size in sizes)
-        if any(count * runs > trials for count in counts):
+        if batch.chance is not None or any(count * batch.runs > simulations for count in counts):
             return
         plans = [list(one) for size in sizes for one in itertools.combinations(pool, size)]
-        totals = np.zeros(len(plans), np.int64)
-        for first in range(0, len(plans) * runs, _TRIALS):
-            self._pulse()
-            places, own = np.divmod(np.arange(first, min(first + _TRIALS, len(plans) * runs)), runs)
-            drawn = np.zeros((len(pool), len(places)), np.uint8)
-            for trial, place in enumerate(places):
-                drawn[plans[place], trial] = 1
-            np.add.at(totals, places, self._judge(own, drawn).sum(1))
+        chosen = np.zeros((len(pool), len(plans)), np.bool_)
+        for place, plan in enumerate(plans):
+            chosen[plan, place] = True
+        totals = self._trials.totals(Changes(self._pool, chosen ^ self._held[:, None]))
         yield self._plan(np.array(plans[totals.argmin()]))
-
-    def _judge(self, runs: Array, drawn: Array) -> Array:
-        """The outbreak sizes of trials, where `drawn` is `uint8 [pool, trials]`."""
-        blocked = self._blocked[: len(runs)]
-        blocked[:, self._nodes] = 0
-        for contagion, span in enumerate(self._spans):
-            blocked[:, self._nodes[span]] |= drawn[span].T << contagion
-        return self._problem.judge(runs, blocked)
 
     def _limited(self, odds: Array, allowance: float) -> Array:
         """The odds, lowered alike until their chances add up to the allowance, and bounded."""
@@ -151,25 +136,38 @@ class _Sampler:
 
     def _gains(self, step: int, chances: Array) -> tuple[Array, float]:
         """Each candidate's gain as one set of trials shows it, and the noise in such a gain."""
-        batch = self._batch
-        dice = self._random.integers(2**16, size=(len(chances), _TRIALS), dtype=np.uint16)
-        drawn = (dice < (chances * 2**16).astype(np.uint16)[:, None]).view(np.uint8)
-        repeats = _TRIALS if batch.runs == 1 else _REPEATS
-        runs = (step * _TRIALS + np.arange(_TRIALS)) // repeats % batch.runs
-        sizes = self._judge(runs, drawn)
+        batch, trials = self._task.batch, self._trials
+        raw = self._task.random.bit_generator.random_raw(len(chances) * trials.count // 4)
+        dice = raw.view(np.uint16).reshape(-1, trials.count)
+        drawn = dice < (chances * 2**16).astype(np.uint16)[:, None]
+        flipped = drawn ^ self._held[:, None]
+        differs = flipped.any(1)
+        changes = Changes(self._pool[differs], flipped[differs])
+        sizes = trials.mixed(changes, step, self._first_group)
         if batch.coupled is not None:  # either vaccination answers for both outbreaks
             sizes = sizes.sum(1, keepdims=True).repeat(2, 1)
-        sizes = sizes.reshape(-1, repeats, batch.contagions)
-        saved = (sizes.sum(1, keepdims=True) - repeats * sizes).reshape(_TRIALS, -1)
-        # Integers, so that the sums do not depend on the order in which a library takes them.
-        totals = np.concatenate([drawn[span] @ saved[:, c] for c, span in enumerate(self._spans)])
+        sizes = sizes.reshape(-1, trials.scenarios, batch.contagions)
+        saved = (sizes.sum(0) - len(sizes) * sizes).reshape(trials.count, -1)
+        # What a scenario's trials save adds up to 0, so a candidate that none flips gains nothing.
+        totals, own = np.zeros(len(chances)), changes.vaccinations // batch.nodes
+        totals[differs] = _sums(changes.flipped, saved, own)
         spread = math.sqrt(np.square(saved, dtype=float).sum() / batch.contagions)
-        return totals / (chances * (1 - chances)), spread
+        return np.where(self._held, -totals, totals) / (chances * (1 - chances)), spread
 
     def _plan(self, chosen: Array) -> Array:
-        plan = np.zeros((self._batch.contagions, self._batch.nodes), np.bool_)
-        plan[self._contagions[chosen], self._nodes[chosen]] = True
+        plan = np.zeros_like(self._task.open)
+        plan.ravel()[self._pool[chosen]] = True
         return plan
+
+
+def _sums(flipped: Array, saved: Array, contagions: Array) -> Array:
+    """What its contagion saved in the trials that flip each vaccination.
+
+    The sums are of integers, so that they do not depend on the order of a library's loops.
+    """
+    edges = np.searchsorted(contagions, np.arange(saved.shape[1] + 1))
+    spans = enumerate(itertools.pairwise(edges))
+    return np.concatenate([np.einsum("vt,t->v", flipped[a:b], saved[:, c]) for c, (a, b) in spans])
 
 
 def _chances(odds: Array) -> Array:

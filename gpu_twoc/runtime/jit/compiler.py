@@ -53,7 +53,7 @@ def refuse(asker: str) -> NoReturn:
     raise ValueError(
         f"{asker} needs Numba's compiler, which NUMBA_DISABLE_JIT turns off; unset that. Without "
         "the compiler, backend='auto' can simulate, estimate, and block by 'mcich', 'mcich-ilp', "
-        "'degree' or 'random', but not by 'search' or 'ilp', or with bound=True"
+        "or most baselines, but not by 'search', 'ilp' or 'betweenness', or with bound=True"
     )
 
 

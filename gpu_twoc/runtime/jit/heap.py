@@ -52,3 +52,13 @@ def pop(heap: Array, size: int) -> int:
     heap[0] = heap[size - 1]
     sift_down(heap, size - 1, int64(0))
     return size - 1
+
+
+@inlined
+def push(heap: Array, size: int, item: int) -> int:
+    """Add an entry, and return the new size."""
+    at = size
+    while at and heap[(at - 1) // 2] < item:
+        heap[at], at = heap[(at - 1) // 2], (at - 1) // 2
+    heap[at] = item
+    return size + 1

@@ -6,10 +6,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpu_twoc.blocking.search.curves import Curve, best_split
-from gpu_twoc.blocking.search.moves import EVOLVE, RECALL, move
-from gpu_twoc.blocking.search.network import Network
-from gpu_twoc.blocking.search.region import UNSEEN, WORK, with_room
+from gpu_twoc.blocking.search.regions.curves import Curve, best_split
+from gpu_twoc.blocking.search.regions.moves import EVOLVE, RECALL, move
+from gpu_twoc.blocking.search.regions.network import Network
+from gpu_twoc.blocking.search.regions.region import UNSEEN, WORK, with_room
 from gpu_twoc.graph import targets
 from gpu_twoc.graph.units import units
 from tests.blocking.limits import limited, limits

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import gpu_twoc as tc
 from gpu_twoc.blocking.methods import check_options, plans
 from gpu_twoc.blocking.problem import Problem
-from gpu_twoc.blocking.search import runs as run_search
+from gpu_twoc.blocking.search import regions as run_search
 from tests.cases import INTERACTING_KINDS, THRESHOLD_KINDS, Case, random_case, vaccinations
 
 MODELS = [

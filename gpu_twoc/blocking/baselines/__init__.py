@@ -1,0 +1,1 @@
+"""The strategies that look at the graph alone, and not at how an outbreak would go."""

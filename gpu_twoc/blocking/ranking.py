@@ -1,0 +1,112 @@
+"""The order in which to give a plan's vaccinations, and what is left after each.
+
+The order is found in stored outbreaks. Greedy picks from the front are blind to a cut of which no
+part gains alone, and giving back from the end neglects the first doses. So some are picked from
+the front and the rest from the end, and of several such orders the one with the fewest infections
+over all its stages is taken.
+
+The figures then come from the plan's own run or samples, which played no part in that. Giving back
+only lets an outbreak grow, so one pass from the whole plan down to none gives them all. Where
+contagions interact or stop early, each stage is simulated.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpu_twoc.blocking.problem import CHOOSING, Problem
+from gpu_twoc.blocking.search.judging import Judge
+from gpu_twoc.blocking.search.stored import are_exact
+from gpu_twoc.blocking.search.stored.drawing import spreadings
+from gpu_twoc.blocking.search.stored.rebuilding import Rebuilder
+from gpu_twoc.blocking.search.stored.store import stored
+from gpu_twoc.blocking.search.task import Task
+from gpu_twoc.model.changes import Changes
+from gpu_twoc.model.draws import GROUP
+from gpu_twoc.runtime.arrays import Array
+from gpu_twoc.runtime.progress import progress
+
+_SIZE, _FEWEST, _MOST = 3e6, 64, 100_000  # of a store, in copies and in samples
+_STAGES_AT_ONCE = 1024
+
+
+def order_of(problem: Problem, plan: Array) -> Array:
+    """The vaccinations of a plan, `bool [contagions, nodes]`, for all runs of the problem."""
+    count = int(plan.sum())
+    if count < 2:
+        return np.flatnonzero(plan)
+    fronts = sorted({0, 1, count // 4, count})
+    with progress("ranking", len(fronts) + 1, "step") as advance:
+        task = Task(problem, [0], 1, lambda *_: advance(0))
+        batch, table = task.batch, spreadings(task.batch, 0)
+        samples = (_FEWEST, _MOST) if batch.chance else (min(batch.runs, _FEWEST), batch.runs)
+        draws = stored(table, task.given, batch.chance, CHOOSING, samples, _SIZE, task.pulse)
+        single = all(spreading.single for spreading in table)
+        builder = Rebuilder(draws.store, plan, single, np.random.default_rng(0), task.pulse)
+        greedy, orders = builder.fill(count), []
+        advance(1)
+        for front in fronts:
+            builder.become(plan.ravel())
+            order = np.append(greedy[:front], builder.give_back_all(but=greedy[:front]))
+            orders.append((builder.stages(order).sum(), order))
+            advance(1)
+    return min(orders, key=lambda pair: pair[0])[1]
+
+
+def infections_after(problem: Problem, order: Array) -> Array:
+    """The new infections of one run with each vaccination and all before it.
+
+    Under chance they are means over the problem's samples.
+    """
+    batch = problem.batch.cpu()
+    samples = problem.samples if batch.chance else 1
+    if not len(order):
+        sums = np.zeros(0, np.int64)
+    else:
+        sums = (
+            _stored(problem, order, samples)
+            if are_exact(batch)
+            else _simulated(problem, order, samples)
+        )
+    return sums / samples if batch.chance else sums
+
+
+def _stored(problem: Problem, order: Array, samples: int) -> Array:
+    sums, done, size = np.zeros(len(order), np.int64), 0, GROUP
+    with progress("ranking", samples, "sample") as advance:
+        task = Task(problem, [0], 1, lambda *_: advance(0))
+        batch, table = task.batch, spreadings(task.batch, 0, as_trees=False)
+        while count := min(size, samples - done):
+            draws = stored(
+                table, task.given, batch.chance, done // GROUP, (count, count), _SIZE, task.pulse
+            )
+            builder = Rebuilder(draws.store, task.open, False, np.random.default_rng(0), task.pulse)
+            sums += builder.stages(order)
+            if draws.capped:
+                raise MemoryError(
+                    f"the outbreaks of {count:,} samples do not fit in the free memory"
+                )
+            advance(count)
+            done, size = done + count, size * (1 + (len(draws.store.region.targets) < _SIZE))
+    return sums
+
+
+def _simulated(problem: Problem, order: Array, samples: int) -> Array:
+    batch, sums = problem.batch, []
+    seeds = int(np.unpackbits(batch.states.cpu().numpy()).sum())
+    with progress("ranking", len(order), "row") as advance:
+        nobody = np.zeros((batch.contagions, batch.nodes), np.bool_)
+        trials = Judge(problem, 1, lambda: advance(0)).around(nobody)
+        rising, groups = np.argsort(order), np.arange(-(-samples // GROUP))
+        size = 1 if batch.chance else _STAGES_AT_ONCE
+        for first in range(0, len(order), size):
+            stages = np.arange(first, min(first + size, len(order)))
+            plans = Changes(order[rising].astype(np.int32), rising[:, None] <= stages)
+            found = (
+                [trials.samples(plans, groups)[:samples].sum()]
+                if batch.chance
+                else trials.totals(plans)
+            )
+            sums.append(found)
+            advance(len(stages))
+    return np.asarray(np.concatenate(sums) - seeds * samples)

@@ -1,0 +1,34 @@
+"""The moves on a region, as Python calls them.
+
+They share one kernel. They call each other, and Numba would compile each again in every kernel.
+"""
+
+from __future__ import annotations
+
+from gpu_twoc.blocking.search.regions.anneal import ANY_BORDER, anneal
+from gpu_twoc.blocking.search.regions.evolve import evolve, grow_from_seeds
+from gpu_twoc.blocking.search.regions.region import Region, clear, recall
+from gpu_twoc.blocking.search.regions.shave import shave
+from gpu_twoc.runtime.jit.compiler import kernel
+
+GROW, RECALL, SHAVE, SHAVE_AND_SETTLE, EVOLVE = range(5)
+
+
+def move(region: Region, kind: int, border: int = 0, budget: int = 0, until: int = 0) -> None:
+    """Make a move towards a border of this size. Only `EVOLVE` has a `budget` and an `until`."""
+    _move(region, kind, int(border), int(budget), int(until))
+
+
+@kernel
+def _move(region: Region, kind: int, border: int, budget: int, until: int) -> None:
+    if kind == GROW:
+        grow_from_seeds(region)
+    elif kind == RECALL:
+        recall(region, border)
+    elif kind == EVOLVE:
+        evolve(region, border, budget, until)
+    else:
+        price = max(shave(region, border), 1.0)
+        if kind == SHAVE_AND_SETTLE:
+            clear(region.marked)
+            anneal(region, price, 0.0, 1.0, ANY_BORDER)

@@ -1,0 +1,145 @@
+"""Planning in stored outbreaks: many draws of what is left to chance, or many given runs.
+
+    drawing, store   the outbreaks, kept as one region
+    gains            what each vaccination saves there
+    rebuilding       local search on those gains
+
+Each start is trimmed or filled to the budget by exact gains, and the best is rebuilt a part at a
+time. Stored draws know neither `max_steps` nor that contagions interact, and only propose there.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gpu_twoc.blocking.search.judging import distinct
+from gpu_twoc.blocking.search.stored.drawing import Spreading, is_single, spreadings
+from gpu_twoc.blocking.search.stored.rebuilding import Rebuilder
+from gpu_twoc.blocking.search.stored.store import Stored, stored
+from gpu_twoc.blocking.search.task import Task, within
+from gpu_twoc.graph import targets
+from gpu_twoc.model.batch import Batch
+from gpu_twoc.runtime.arrays import Array
+
+# At effort 1: the copies in a store, and the least and the most samples that go with them.
+_SIZE, _FEWEST, _MOST = 8e6, 96, 300_000
+_WORK = 10  # for rebuilding, in arcs read for each copy that the store may have
+_TRIMMING = 400  # likewise, for bringing all starts down to the budget
+
+
+def is_enough(run: Batch) -> bool:
+    """Whether one run's stored draws are so many that fresh ones could tell no more."""
+    return are_exact(run) and is_single(run.cpu(), 0) and run.runs == 1 and not run.imported
+
+
+def are_exact(batch: Batch) -> bool:
+    """Whether stored draws describe this model."""
+    return batch.coupled is None and batch.max_steps is None
+
+
+class StoredDraws:
+    """An improver for any number of runs."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._batch, self._given, self._open = task, task.batch, task.given, task.open
+        self._effort, self._scale = task.effort, task.scale
+        self._tables = [
+            spreadings(task.batch, t) for t in range(1 + (task.batch.coupled is not None))
+        ]
+
+    def improve(self, budget: int, starts: Sequence[Array], /) -> Sequence[Array]:
+        """Plans within the budget, and then the starts; or only the best, if that `is_enough`."""
+        task, enough = self._task, is_enough(self._batch)
+        larger = [start for start in distinct(starts) if start.sum() > budget]
+        cut = [] if enough else [self._most_needed(start, budget, 0.05) for start in larger]
+        task.pulse(0.1)
+        searched = [self._from(table, budget, starts) for table in self._tables]
+        found = [*(plan for plans, _ in searched for plan in plans), *cut]
+        task.pulse(0.6)
+        best = found[0] if enough else task.judge.best([*found, *within(starts, budget)])
+        if are_exact(self._batch) and searched[0][1]:
+            found = [self._again(best, budget), *found]
+        return found[:1] if enough else [best, *found, *starts]
+
+    def _from(
+        self, table: list[Spreading], budget: int, starts: Sequence[Array]
+    ) -> tuple[list[Array], bool]:
+        """Plans from the draws with no vaccinations: one from each start, and the best rebuilt.
+
+        Also whether many more draws could be stored under that plan.
+        """
+        draws = self._stored(table, self._given)
+        builder = self._builder(table, draws, self._open)
+        found: list[tuple[int, Array]] = []
+        unblocked = builder.infections
+        until = builder.work + _TRIMMING * _SIZE * self._scale
+        for start in distinct([np.zeros_like(self._open), *starts, *self._walls(draws, budget)]):
+            builder.become(start.ravel())
+            ceiling = min((infections for infections, _ in found), default=builder.infections)
+            if builder.trim(budget, ceiling, until - builder.work):
+                builder.fill(budget)
+                found.append((builder.infections, builder.plan.copy()))
+        builder.become(min(found, key=lambda pair: pair[0])[1])
+        self._rebuild(builder, budget)
+        plans = [builder.plan.copy(), *(plan for _, plan in found)]
+        smaller = 1.5 * builder.infections < unblocked and draws.samples < self._samples(1.0)[1]
+        return [plan.reshape(self._open.shape) for plan in plans], smaller
+
+    def _walls(self, draws: Stored, budget: int) -> Iterator[Array]:
+        """All that the seeds reach at once, if that is not far above the budget."""
+        region, owners = draws.store.region, draws.store.owners
+        from_root = (region.thresholds == 0).repeat(np.diff(region.starts).astype(np.int64))
+        wall = np.zeros_like(self._open)
+        wall.ravel()[owners[region.targets[from_root]]] = True
+        if (wall & self._open).sum() <= 4 * budget + 20:
+            yield wall & self._open
+
+    def _again(self, plan: Array, budget: int) -> Array:
+        """Choose again the vaccinations that are needed least, in draws where the others hold.
+
+        If those contain the outbreak, the draws are small, so there are many more of them.
+        """
+        (table,) = self._tables
+        kept = self._most_needed(plan, max(int(plan.sum()) * 3 // 4 - 1, 0), 0.1)
+        draws = self._stored(table, self._given | kept)
+        builder, left = self._builder(table, draws, self._open & ~kept), budget - int(kept.sum())
+        builder.become((plan & ~kept).ravel())
+        builder.fill(left)
+        self._rebuild(builder, left)
+        return np.asarray(kept | builder.plan.reshape(kept.shape))
+
+    def _most_needed(self, plan: Array, count: int, share: float) -> Array:
+        """So many of a plan's vaccinations, by their targets and how often an outbreak comes."""
+        if len(chosen := np.flatnonzero(plan)) <= count:
+            return plan
+        hits = self._stored(self._tables[0], self._given | plan, share).hits
+        worth = (hits * (1 + targets(self._batch.graph).degrees())).ravel()[chosen]
+        kept = np.zeros_like(plan)
+        kept.ravel()[chosen[np.argsort(-worth, kind="stable")[:count]]] = True
+        return kept
+
+    def _samples(self, share: float) -> tuple[int, int]:
+        """The least and the most for a store."""
+        effort, scale = self._effort * share, self._scale * share
+        if self._batch.chance is None:  # each run has one outbreak
+            return min(self._batch.runs, math.ceil(_FEWEST * effort)), self._batch.runs
+        fewest = math.ceil(_FEWEST * effort)
+        return fewest, max(fewest, math.ceil(_MOST * math.sqrt(scale * effort)))
+
+    def _stored(self, table: list[Spreading], closed: Array, share: float = 1.0) -> Stored:
+        task, size = self._task, _SIZE * self._scale * share
+        first, samples = task.judge.fresh(), self._samples(share)
+        draws = stored(table, closed, self._batch.chance, first, samples, size, task.pulse)
+        if draws.capped:
+            task.capped.append(draws.samples)
+        return draws
+
+    def _builder(self, table: list[Spreading], draws: Stored, opened: Array) -> Rebuilder:
+        single = all(spreading.single for spreading in table)
+        return Rebuilder(draws.store, opened, single, self._task.random, self._task.pulse)
+
+    def _rebuild(self, builder: Rebuilder, budget: int) -> None:
+        builder.rebuild(budget, _WORK * _SIZE * self._scale, math.ceil(10 * self._effort))
