@@ -38,7 +38,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         required=True,
         help="vaccinations in a run, over all contagions: 40, or a share of the nodes such as 2%%",
     )
-    add("--method", choices=_METHODS, default="search", help="(default: search)")
+    add(
+        "--method",
+        choices=_METHODS,
+        default="search",
+        metavar="NAME",
+        help="search (default), mcich, mcich-ilp, ilp, or a baseline: degree (most contacts), "
+        "adaptive-degree (most contacts among the nodes left), betweenness (on most shortest "
+        "paths), netshield (lowers the largest eigenvalue), acquaintance (a random neighbour of a "
+        "random node) or random",
+    )
     add("--eligible", metavar="FILE", help="choose only among these: a list of nodes")
     add("--exclude", metavar="FILE", help="never choose these")
     add("--blocked", metavar="FILE", help="those vaccinated already, who cost no budget")
@@ -55,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--split",
         type=flags.listed(flags.number),
         metavar="S,S",
-        help="mcich, mcich-ilp, degree, random: each contagion's share of the budget",
+        help="mcich, mcich-ilp, baselines: each contagion's share of the budget",
     )
     add(
         "--time-limit",
@@ -64,7 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="ilp, mcich-ilp: for each run; also low, moderate or high",
     )
     add("--solver", metavar="NAME", help="ilp, mcich-ilp: a MILP solver of CVXPY (default: HIGHS)")
-    add("--shared", **switch, help="search, ilp, degree, random: one plan for all runs")
+    add("--shared", **switch, help="search, ilp, baselines: one plan for all runs")
     add(
         "--fresh-runs", type=int, metavar="N", help="new seed sets to judge it on (default: --runs)"
     )
@@ -75,7 +84,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_output_flags(
         parser,
         "a row for each vaccination, which `simulate --blocked` reads",
-        report="whom to vaccinate, and what that prevents",
+        plan=True,
     )
 
 
@@ -85,14 +94,21 @@ def run(arguments: argparse.Namespace) -> int:
     from gpu_twoc.blocking.methods import check_budget
     from gpu_twoc.cli.scenario import Scenario
     from gpu_twoc.files.plans import write_plan
+    from gpu_twoc.files.rankings import write_ranking
     from gpu_twoc.sweeps.entries.seeding import FITTED, is_drawn
     from gpu_twoc.sweeps.entries.vaccinations import eligible_of
 
     _check_flags(arguments)
-    method, shared = arguments.method, bool(arguments.shared)
+    method, shared = arguments.method, bool(arguments.shared and not arguments.unknown_seeds)
     scenario = Scenario.of(arguments, fresh=shared)
-    graph, states, given = scenario.graph, scenario.states, scenario.blocked
-    if shared and scenario.fresh is None:
+    graph, states, given = scenario.graph, scenario.seeds.states, scenario.blocked
+    unseen = scenario.seeds.fresh
+    if shared and is_drawn(scenario.seeding):
+        notice(
+            f"{FITTED}, here {scenario.runs:,} drawn sets; to plan for whichever seeds come, pass "
+            "--unknown-seeds in place of --shared"
+        )
+    elif shared and unseen is None:
         notice(f"{FITTED}; judge it with --fresh-seeds")
     options = {name: getattr(arguments, name) for name in _OPTIONS}
     plan = block(
@@ -108,6 +124,8 @@ def run(arguments: argparse.Namespace) -> int:
     )
     if arguments.out is not None:
         write_plan(arguments.out, plan, shared=shared)
+    if arguments.ranking is not None:
+        write_ranking(arguments.ranking, plan)
 
     estimate = None if plan.outcome._batch.chance is None else plan.estimate
     judge = partial(scenario.result, sampled=estimate is not None, warn=False)
@@ -116,8 +134,8 @@ def run(arguments: argparse.Namespace) -> int:
     figures = partial(summary.figures, shared=shared)
     before = summary.UNBLOCKED if given is None else "given already"
     curves = {before: baseline, method: planned}
-    if scenario.fresh is not None:
-        fresh = judge(scenario.fresh, plan.blocked[0]), judge(scenario.fresh, given)
+    if unseen is not None:
+        fresh = judge(unseen, plan.blocked[0]), judge(unseen, given)
         curves |= {f"{before}, fresh seeds": fresh[1], f"{method}, fresh seeds": fresh[0]}
     record = {
         **summary.describe(scenario, planned),
@@ -150,7 +168,9 @@ def _check_flags(arguments: argparse.Namespace) -> None:
     taken = options_of(arguments.method, bool(arguments.bound))
     unused = [name.replace("_", "-") for name in _OPTIONS if name not in taken]
     flags.refuse_unused(arguments, " ".join(unused), f"with --method {arguments.method}")
-    if not arguments.shared:
+    if arguments.unknown_seeds:
+        flags.refuse_unused(arguments, "fresh-runs fresh-seeds", flags.WITH_UNKNOWN_SEEDS)
+    elif not arguments.shared:
         flags.refuse_unused(arguments, "fresh-runs fresh-seeds", "without --shared")
     elif arguments.seeds is not None or arguments.fresh_seeds is not None:
         flags.refuse_unused(arguments, "fresh-runs", "where seed sets come from a file")
@@ -185,6 +205,7 @@ def _settings(record: dict[str, Any]) -> dict[str, str]:
     if record["blocked"]:
         words["given already"] = f"the vaccinations in {record['blocked']}"
     scope = "in one plan for all runs" if record["shared"] else "in each run"
+    scope = "in one plan for whichever seeds come" if record["unknown_seeds"] else scope
     return words | {"budget": f"{record['budget']:,} {scope}"}
 
 

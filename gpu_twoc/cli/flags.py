@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+WITH_UNKNOWN_SEEDS = "with --unknown-seeds, where each sample draws its own seeds"
 _READING = ("source", "target", "header", "separator", "comments", "member", "weight", "format")
 
 
@@ -100,18 +101,26 @@ def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
         add(flag, type=option.parse, metavar=option.metavar, help=option.help + default)
 
     add = parser.add_argument_group("seeds").add_argument
+    add(
+        "--unknown-seeds",
+        action="store_true",
+        default=None,
+        help="nobody knows who falls ill first: each sample draws its own seeds, which count as "
+        "new infections, and a plan is for whichever come. There is then one contagion, unless "
+        "--contagions, the thresholds or --mix say more",
+    )
     add("--runs", type=int, metavar="N", help="seed sets to draw, to 10 million (default: 100)")
     add(
         "--size",
         type=parsed(count_or_share),
         metavar="N",
-        help="seeds in each, or a share of the nodes such as 1%% (default: 20)",
+        help="seeds in each, or a share of the nodes such as 1%% (default: 20, or 1 if unknown)",
     )
     add(
         "--seeding",
         choices=("centola", "core", "uniform", "degree"),
-        help="a node of the core and its neighbours (default), any nodes of the core, any nodes, "
-        "or those of the highest degree",
+        help="a node of the core and its neighbours (default), any nodes of the core, any nodes "
+        "(default with --unknown-seeds), or those of the highest degree",
     )
     add(
         "--mix",
@@ -119,6 +128,11 @@ def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
         metavar="P,P",
         help="the seeds' proportions by contagion, such as 3,1, or by state from 1 up (default: "
         "each seed draws its state)",
+    )
+    add(
+        "--among",
+        metavar="FILE",
+        help="draw seeds only among these: a list of nodes, or a table of node and weight",
     )
     add("--core", type=int, metavar="K", help="the k-core; 0 is all (default: 20 or the deepest)")
     add("--rng", type=int, metavar="N", help="fixes every random choice (default: 0)")
@@ -140,17 +154,28 @@ def add_samples_flag(parser: argparse.ArgumentParser) -> None:
         "--samples",
         type=int,
         metavar="N",
-        help="draws of each run, under --transmission or a drawn threshold (default: 1000)",
+        help="draws of each run, under --transmission, a drawn threshold or --unknown-seeds "
+        "(default: 1000)",
     )
 
 
-def add_output_flags(parser: argparse.ArgumentParser, out: str, report: str | None = None) -> None:
-    """`--out`, whose rows `out` describes, `--plot`, `--json`, and `--report` if described."""
+def add_output_flags(parser: argparse.ArgumentParser, out: str, *, plan: bool = False) -> None:
+    """`--out`, whose rows `out` describes, `--plot`, `--json`, and what shows a `plan`."""
     add = parser.add_argument_group("output").add_argument
     add("--out", metavar="FILE", help=f"write a CSV file with {out}")
     add("--plot", metavar="FILE", help="draw the epidemic curves, as .png, .pdf or .svg")
-    if report:
-        add("--report", metavar="PAGE.html", help=f"write a page that shows {report}")
+    if plan:
+        add(
+            "--ranking",
+            metavar="FILE",
+            help="write a CSV file with the order in which to vaccinate if doses come slowly, and "
+            "the new infections that are left after each",
+        )
+        add(
+            "--report",
+            metavar="PAGE.html",
+            help="write a page that shows whom to vaccinate, and what that prevents",
+        )
     add("--json", action="store_true", help="print JSON, with each run's figures")
 
 

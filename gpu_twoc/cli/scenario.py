@@ -12,21 +12,23 @@ from typing import Any, TypeAlias
 
 from torch import Tensor
 
-from gpu_twoc.cli.flags import load_graph, refuse_unused
+from gpu_twoc.cli.flags import WITH_UNKNOWN_SEEDS, load_graph, refuse_unused
 from gpu_twoc.estimation import Estimate, estimate
 from gpu_twoc.formats.datasets import NAMES, dataset_path
 from gpu_twoc.graph import Graph
 from gpu_twoc.model.options import OPTIONS, check_model_options
+from gpu_twoc.model.random_seeds import RandomSeeds
 from gpu_twoc.runtime import checks
 from gpu_twoc.simulation import Outcome, simulate
 from gpu_twoc.sweeps.entries import Table, seeding, thresholds, vaccinations
+from gpu_twoc.sweeps.entries.seeding import Seeds
 from gpu_twoc.sweeps.means import SAMPLES
 from gpu_twoc.tables.output import check_csv_path
 
 Result: TypeAlias = Outcome | Estimate
 
-_INPUTS = ("graph", "seeds", "fresh_seeds", "thresholds", "eligible", "exclude", "blocked")
-_OUTPUTS = ("out", "plot", "report")
+_INPUTS = ("graph", "seeds", "fresh_seeds", "among", "thresholds", "eligible", "exclude", "blocked")
+_OUTPUTS = ("out", "ranking", "plot", "report")
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Scenario:
         seeding: That of the seeding.
         options: Every option of the model.
         keywords: What `simulate`, `estimate` and `block` take alike.
-        fresh: Other seed sets, where they were asked for and there are any.
+        seeds: With fresh ones, where they were asked for and there are any.
         blocked: The vaccinations of `--blocked`.
     """
 
@@ -48,8 +50,7 @@ class Scenario:
     seeding: Table
     options: Mapping[str, Any]
     keywords: dict[str, Any]
-    states: Tensor
-    fresh: Tensor | None
+    seeds: Seeds
     blocked: Tensor | None
 
     @classmethod
@@ -57,11 +58,15 @@ class Scenario:
         """Check the flags against each other, and only then read files."""
         _check_paths(arguments)
         given = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
-        if len(arguments.threshold or ()) > 1:
+        sown = _seeding(arguments)
+        if seeding.is_unknown(sown):
+            implied = seeding.implied_contagions(sown, arguments.threshold)
+            given.setdefault("contagions", 2 if arguments.interacting else implied)
+        elif len(arguments.threshold or ()) > 1:
             given.setdefault("contagions", len(arguments.threshold))
         options = check_model_options(given)
         contagions = options["contagions"]
-        rule, sown = _rule(arguments, contagions), _seeding(arguments)
+        rule = _rule(arguments, contagions)
         device = checks.device("--device", arguments.device)
         rng = checks.integer("--rng", arguments.rng or 0, 0)
 
@@ -69,12 +74,16 @@ class Scenario:
         threshold = thresholds.threshold_of(rule, graph, options)
         runs = seeding.RUNS if arguments.runs is None else arguments.runs
         counts = [runs, arguments.fresh_runs or runs] if fresh else [runs]
-        states, *others = seeding.seed_sets(sown, graph, counts, contagions, rng, None)
-        blocked = vaccinations.blocked_of(vars(arguments), graph, states, contagions)
+        seeds = seeding.seeds_of(sown, graph, counts, contagions, rng, None)
+        blocked = vaccinations.blocked_of(vars(arguments), graph, seeds.states, contagions)
         # Options that were not given stay out, so that the model can warn of its defaults.
         keywords = {"threshold": threshold, **given, "backend": arguments.backend, "rng": rng}
-        unseen = others[0] if others else None
-        return cls(arguments, graph, rule, sown, options, keywords, states, unseen, blocked)
+        return cls(arguments, graph, rule, sown, options, keywords, seeds, blocked)
+
+    @property
+    def runs(self) -> int:
+        """The number of seed sets. Unknown seeds are one run."""
+        return 1 if isinstance(self.seeds.states, RandomSeeds) else len(self.seeds.states)
 
     @property
     def samples(self) -> int:
@@ -82,7 +91,12 @@ class Scenario:
         return SAMPLES if self.arguments.samples is None else int(self.arguments.samples)
 
     def result(
-        self, states: Tensor, blocked: Tensor | None, *, sampled: bool, warn: bool = True
+        self,
+        states: Tensor | RandomSeeds,
+        blocked: Tensor | None,
+        *,
+        sampled: bool,
+        warn: bool = True,
     ) -> Result:
         """The outcome of some seed sets, or if `sampled` their estimate.
 
@@ -102,9 +116,9 @@ class Scenario:
 
 
 def leaves_to_chance(arguments: Namespace) -> bool:
-    """Whether the flags ask for any draw beside that of the seeds."""
+    """Whether the flags ask for any draw beside that of the seed sets."""
     drawn = thresholds.is_drawn([arguments.threshold, arguments.interacting])
-    return drawn or arguments.transmission is not None
+    return drawn or arguments.transmission is not None or bool(arguments.unknown_seeds)
 
 
 def _rule(arguments: Namespace, contagions: int) -> Any:
@@ -128,11 +142,13 @@ def _rule(arguments: Namespace, contagions: int) -> Any:
 
 
 def _seeding(arguments: Namespace) -> Table:
+    if arguments.unknown_seeds:
+        refuse_unused(arguments, "seeds runs", WITH_UNKNOWN_SEEDS)
     if arguments.seeds is None:
         entry = {key: getattr(arguments, key) for key in seeding.DRAWING[1:]}
-        entry["method"] = arguments.seeding
+        entry |= {"method": arguments.seeding, "unknown": arguments.unknown_seeds}
     else:
-        refuse_unused(arguments, "runs size seeding core mix", "with --seeds")
+        refuse_unused(arguments, "runs size seeding core mix among", "with --seeds")
         entry = {"path": arguments.seeds}
     entry["fresh"] = getattr(arguments, "fresh_seeds", None)
     return seeding.check_entry({key: value for key, value in entry.items() if value is not None})
@@ -158,7 +174,7 @@ def _check_paths(arguments: Namespace) -> None:
 
 
 def _check_output(name: str, path: str) -> None:
-    if name == "out":
+    if name in ("out", "ranking"):
         check_csv_path(path)
     elif name == "plot":
         from gpu_twoc.plots.over_time import check_picture

@@ -37,10 +37,11 @@ def spread(arguments: argparse.Namespace, *, sampled: bool) -> int:
     if arguments.seeds is not None and not leaves_to_chance(arguments):
         flags.refuse_unused(arguments, "rng", "with --seeds, where nothing is left to chance")
     scenario = Scenario.of(arguments)
-    result = scenario.result(scenario.states, scenario.blocked, sampled=sampled)
+    states = scenario.seeds.states
+    result = scenario.result(states, scenario.blocked, sampled=sampled)
     name, baseline = summary.UNBLOCKED, None
     if scenario.blocked is not None:
-        name, baseline = "plan", scenario.result(scenario.states, None, sampled=sampled, warn=False)
+        name, baseline = "plan", scenario.result(states, None, sampled=sampled, warn=False)
 
     if arguments.out is not None:
         if isinstance(result, Estimate):

@@ -21,8 +21,6 @@ _ERRORS = {"standard_error": "std. error", "standard_error_with_seeds": "with se
 
 def describe(scenario: Scenario, result: Result) -> dict[str, Any]:
     """What was run."""
-    from gpu_twoc.sweeps.entries.seeding import core_used
-
     given, graph = scenario.arguments, scenario.graph
     return {
         "version": __version__,
@@ -35,13 +33,15 @@ def describe(scenario: Scenario, result: Result) -> dict[str, Any]:
         "threshold": given.threshold and list(map(_as_given, given.threshold)),
         "thresholds": given.thresholds,
         "interacting": given.interacting and list(map(_as_given, given.interacting)),
-        "runs": len(scenario.states),
+        "runs": scenario.runs,
         "samples": _samples(result),
         "seeds": given.seeds,
+        "unknown_seeds": bool(given.unknown_seeds),
+        "among": given.among,
         "seeding": scenario.seeding.get("method"),
         "size": given.size,
         "core": given.core,
-        "core_used": core_used(scenario.seeding, graph),
+        "core_used": scenario.seeds.core,
         "mix": given.mix,
         "rng": scenario.keywords["rng"],
         "blocked": given.blocked,
@@ -60,13 +60,18 @@ def settings(scenario: Scenario, result: Result) -> dict[str, str]:
         if name != "contagions" and value != OPTIONS[name].default:
             shown = ",".join(map(str, value)) if isinstance(value, list) else value
             model.append(f"{'stopped at step' if name == 'max_steps' else name} {shown}")
-    runs = f"{len(scenario.states):,}, {seeding.in_words(sown, seeding.core_used(sown, graph))}"
     samples, chance = _samples(result), result._batch.chance is not None
     words = {
         "graph": f"{scenario.arguments.graph}: {size}",
         "contagions": ", ".join(model),
-        "runs": runs + (f", rng {scenario.keywords['rng']}" if chance or "method" in sown else ""),
     }
+    seeds = seeding.in_words(sown, scenario.seeds.core)
+    seeds += f", rng {scenario.keywords['rng']}" if chance or "method" in sown else ""
+    if seeding.is_unknown(sown):
+        words["seeds"] = f"unknown, {seeds}"
+        own = "each with its own seeds" if (samples or 1) > 1 else "with its seeds"
+        return words | {"samples": f"{samples or 1:,}, {own}, which count as new infections"}
+    words["runs"] = f"{scenario.runs:,}, {seeds}"
     if chance:
         words["samples"] = f"{samples or 1:,} of each run"
     elif samples:
@@ -160,7 +165,7 @@ def _row(name: str, record: dict[str, Any], errors: list[str]) -> str:
 
 def _mean(name: str, mean: float, errors: list[float]) -> str:
     shown = "".join(f"{significant(error, 2, 2):>12}" for error in errors)
-    return f"{name:<14}{significant(mean):>14}{shown}"
+    return f"{name} {significant(mean):>{27 - len(name)}}{shown}"
 
 
 def _samples(result: Result) -> int | None:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _COLUMNS = ("run", "contagion")
 # Such a column may say "no" of a node that its row would mark.
-_VERDICTS = ("eligible", "exclude", "excluded", "blocked", "vaccinated", "state")
+_VERDICTS = ("eligible", "exclude", "excluded", "blocked", "vaccinated", "state", "among")
 
 
 def read_marks(path: str | PathLike[str] | pd.DataFrame, graph: Any, contagions: int = 2) -> Tensor:
@@ -47,6 +47,15 @@ def read_marks(path: str | PathLike[str] | pd.DataFrame, graph: Any, contagions:
     return torch.from_numpy(marks).to(graph.device)
 
 
+def refuse_verdicts(table: NodeTable, columns: list[int]) -> None:
+    """Raise if one of these columns may say that a row is not meant."""
+    if verdicts := [column for column in columns if column in map(table.find, _VERDICTS)]:
+        raise ValueError(
+            f"every row counts, whatever the column {table.listed(verdicts)} says; keep only "
+            "the rows that are meant, and drop that column"
+        )
+
+
 def marked(table: NodeTable, contagions: int, notes: list[str]) -> tuple[Array, Array]:
     """Each row's node, and the bits of its contagions: none for a node that was cut off."""
     column = table.find("contagion")
@@ -56,11 +65,7 @@ def marked(table: NodeTable, contagions: int, notes: list[str]) -> tuple[Array, 
             raise ValueError(
                 "with more than a label in each row, it needs a header such as node,contagion"
             )
-        if verdicts := [other for other in others if other in map(table.find, _VERDICTS)]:
-            raise ValueError(
-                f"every row counts, whatever the column {table.listed(verdicts)} says; keep only "
-                "the rows that are meant, and drop that column"
-            )
+        refuse_verdicts(table, others)
         if others and contagions > 1:
             notes.append("with no column 'contagion', each row counts for every contagion")
         bits = np.array(2**contagions - 1)

@@ -107,14 +107,14 @@ class NodeTable:
             values.append(min(value, 2**62))
         return np.array(values, np.int64)[codes]
 
-    def amounts(self, column: int, what: str) -> Array:
-        """Take a column of numbers above 0, as `float64`."""
+    def amounts(self, column: int, what: str, *, zero: bool = False) -> Array:
+        """Take a column of numbers above 0, or with `zero` from 0 up, as `float64`."""
         entries, values = self.column(column), self._table.numbers(column)
-        if (wrong := ~((values > 0) & np.isfinite(values))).any():
+        if (wrong := ~((values >= 0 if zero else values > 0) & np.isfinite(values))).any():
             (codes, texts), row = entries.coded(), int(wrong.argmax())
             raise ValueError(
-                f"{self.where(row)} has {texts[codes[row]]!r} for {what}, which must be above 0 "
-                "and finite"
+                f"{self.where(row)} has {texts[codes[row]]!r} for {what}, which must be "
+                f"{'a number from 0 up' if zero else 'above 0'} and finite"
             )
         return values
 
@@ -136,6 +136,19 @@ class NodeTable:
                 )
             self._notes.append(f"passed over {counted(len(missing), 'node')} {outside}")
         return np.array([-1 if node is None else node for node in found], np.int64)[codes]
+
+    def by_node(self, nodes: Array, values: Array, other: str) -> Array:
+        """The rows' `values` in the order of the graph's nodes; zeros for a node with no row.
+
+        Two rows for one node must agree. `other` says in the error what the second one gives.
+        """
+        rows = np.flatnonzero(nodes >= 0)
+        found = np.zeros((self._graph.num_nodes, values.shape[1]), values.dtype)
+        found[nodes[rows]] = values[rows]
+        if (clash := (found[nodes[rows]] != values[rows]).any(1)).any():
+            place = self.where(rows[clash.argmax()])
+            raise ValueError(f"{place} gives a node {other} than another row")
+        return found
 
     def _by_labels(self, table: TextTable, is_header: Recognise) -> TextTable:
         """Settle by the graph's labels what the layout could only guess."""

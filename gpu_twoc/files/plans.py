@@ -24,6 +24,7 @@ from gpu_twoc.files.marks import marked
 from gpu_twoc.files.nodes import NodeTable
 from gpu_twoc.formats.objects import is_edge_index, structure_of
 from gpu_twoc.model.options import check_option
+from gpu_twoc.model.random_seeds import RandomSeeds
 from gpu_twoc.model.states import graph_and_states
 from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.arrays import Array
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _COLUMNS = ("run", "contagion", "seedsets", "new")
+_UNREAD = ("new", "rank", "newinfections")  # the last two are a ranking's
 
 
 def write_plan(path: str | PathLike[str], plan: Plan, *, shared: bool = False) -> None:
@@ -44,7 +46,8 @@ def write_plan(path: str | PathLike[str], plan: Plan, *, shared: bool = False) -
     Args:
         path: The file, which is replaced whole or not at all. `.gz` compresses it.
         plan: What `block` returned.
-        shared: Write a plan from `block(..., shared=True)` once, to hold for any seed sets.
+        shared: Write a plan from `block(..., shared=True)` once, to hold for any seed sets. A
+            plan for `RandomSeeds` is always written so.
     """
     if not isinstance(plan, Plan):
         raise TypeError(f"plan must be what block returns, got {type(plan).__name__}")
@@ -52,7 +55,7 @@ def write_plan(path: str | PathLike[str], plan: Plan, *, shared: bool = False) -
     labels, earlier = batch.graph.labels, plan._given
     given = np.broadcast_to(0 if earlier is None else earlier.cpu().numpy(), blocked.shape)
     new, answers = ("", ("", "")) if earlier is None else (",new", (",True", ",False"))
-    if checks.flag("shared", shared):
+    if checks.flag("shared", shared) or batch.imported:
         if (blocked != blocked[0]).any():
             raise ValueError("shared=True needs a plan that is the same in every run")
         lines = _lines(blocked[0], np.bitwise_and.reduce(given), labels, "", answers)
@@ -75,16 +78,27 @@ def read_plan(
             against every contagion.
         graph: Anything that `as_graph` takes.
         states: The seed sets to simulate. If the file records other ones, that is an error.
+            `RandomSeeds` are one run, and take a plan that records none.
         contagions: From 1 to 8.
     """
     contagions = check_option("contagions", contagions)
     graph = graph if is_edge_index(graph) else structure_of(graph)
+    if unknown := isinstance(states, RandomSeeds):
+        graph = structure_of(graph)
+        states = torch.zeros(graph.num_nodes, dtype=torch.uint8, device=graph.device)
     graph, states, _ = graph_and_states(graph, states, contagions, pending := Pending())
     pending.settle()
     with Reading(path) as notes:
         table = NodeTable(path, graph, notes, _COLUMNS.__contains__)
         run, mark = table.find("run"), table.find("seedsets")
-        table.pass_over("new")
+        for name in _UNREAD:
+            table.pass_over(name)
+        if unknown and mark is not None:
+            raise ValueError(
+                "the plan was made for given seed sets, and these seeds are unknown (RandomSeeds, "
+                "--unknown-seeds). Use a plan that was made for unknown seeds, or a shared one; or "
+                "keep one run's rows, and delete the columns 'run' and 'seed_sets'"
+            )
         if mark is not None:
             _check_seed_sets(table.column(mark).coded()[1], _fingerprint(states, graph.labels))
         nodes, bits = marked(table, contagions, notes)
@@ -93,9 +107,10 @@ def read_plan(
             np.bitwise_or.at(blocked[0], nodes, bits)
             blocked[1:] = blocked[0]
         else:
-            runs = table.numbers(run, "a run of these seed sets", 0, len(states) - 1)
+            what = "the one run of unknown seeds" if unknown else "a run of these seed sets"
+            runs = table.numbers(run, what, 0, len(states) - 1)
             np.bitwise_or.at(blocked, (runs, nodes), bits)
-            if mark is None:
+            if mark is None and not unknown:
                 notes.append("with no column 'seed_sets', nothing shows it is for these seed sets")
         if (bare := int((~blocked.any(1)).sum())) and (mark is None or not len(nodes)):
             notes.append(f"it vaccinates nobody in {counted(bare, 'run')} of {len(states):,}")

@@ -61,7 +61,9 @@ def read_thresholds(
         columns = _interacting_columns(table) if interacting else _columns(table, contagions, notes)
         take = table.amounts if graph.weighted else partial(table.numbers, least=1)
         values = np.stack([take(column, "a threshold") for column in columns], 1)
-        thresholds = _by_node(table, graph, values)
+        if not len(nodes := table.nodes(skip_cut_off=True)):
+            raise ValueError("it has a header but no thresholds")
+        thresholds = table.by_node(nodes, values, "other thresholds")
         if not interacting:
             thresholds = np.broadcast_to(thresholds, (graph.num_nodes, contagions)).copy()
         left_out = thresholds[:, 0] == 0
@@ -124,18 +126,3 @@ def _columns(table: NodeTable, contagions: int, notes: list[str]) -> list[int]:
         used = "in that order" if len(columns) > 1 else "all alike"
         notes.append(f"the contagions take their thresholds from {table.listed(columns)}, {used}")
     return columns
-
-
-def _by_node(table: NodeTable, graph: Graph, values: Array) -> Array:
-    """The rows' values in the order of the nodes; zeros for a node with no row."""
-    nodes = table.nodes(skip_cut_off=True)
-    if not len(nodes):
-        raise ValueError("it has a header but no thresholds")
-    rows = np.flatnonzero(nodes >= 0)
-    thresholds = np.zeros((graph.num_nodes, values.shape[1]), values.dtype)
-    thresholds[nodes[rows]] = values[rows]
-    if (clash := (thresholds[nodes[rows]] != values[rows]).any(1)).any():
-        raise ValueError(
-            f"{table.where(rows[clash.argmax()])} gives a node other thresholds than another row"
-        )
-    return thresholds

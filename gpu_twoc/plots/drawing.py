@@ -63,9 +63,14 @@ def draw_network(
     run: int | None,
     contagion: int,
     positions: Mapping[Any, Any] | None = None,
+    beside: Any = None,
     ax: Axes | None,
 ) -> Axes:
-    """`network`, where the vaccinations `given` already are set apart, and save nobody."""
+    """`network`, where the vaccinations `given` already are set apart, and save nobody.
+
+    Risks from unknown seeds are often all small, so their scale ends at the highest: of this
+    estimate, and of the one that is drawn `beside` it.
+    """
     from gpu_twoc.graph import derived
     from gpu_twoc.runtime import checks
 
@@ -86,8 +91,11 @@ def draw_network(
     area = np.clip(6000 / graph.num_nodes, 8, 90)
     if by_risk := run is None or outbreaks.is_estimate(outcome):
         risk = outbreaks.mean_risk(outcome) if run is None else outcome.risk[run].cpu().numpy()
-        others = fates == _BY_RISK
-        _draw_risk(ax, places[others], risk[others, contagion - 1], area)
+        others, top = fates == _BY_RISK, 1.0
+        if outcome._batch.seed_draw is not None:
+            both = outcome, beside or outcome
+            top = max(float(one.risk[..., contagion - 1].max()) for one in both) or top
+        _draw_risk(ax, places[others], risk[others, contagion - 1], area, top)
     handles = []
     for fate, (colour, marker, scale) in _LOOKS.items():
         x, y = places[fates == fate].T
@@ -96,19 +104,19 @@ def draw_network(
             handles.append(ax.scatter(x, y, scale * area, marker=marker, **look))
             handles[-1].set_label(f"{fate} ({len(x)})")
     if graph.num_nodes <= _MOST_LABELLED:
-        beside: dict[str, Any] = {"xytext": (5, 5), "textcoords": "offset points", "usetex": False}
+        offset: dict[str, Any] = {"xytext": (5, 5), "textcoords": "offset points", "usetex": False}
         for label, place in zip(graph.labels, places, strict=True):
-            ax.annotate(style.literal(label), tuple(place), fontsize="small", **beside)
+            ax.annotate(style.literal(label), tuple(place), fontsize="small", **offset)
     style.legend(ax, handles[::-1], loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)
     ax.set_axis_off()
     return ax
 
 
-def _draw_risk(ax: Axes, places: Array, risk: Array, area: float) -> None:
+def _draw_risk(ax: Axes, places: Array, risk: Array, area: float, top: float) -> None:
     order = risk.argsort(kind="stable")  # the highest on top
     look: dict[str, Any] = {"cmap": colormaps["YlOrRd"], "edgecolor": "0.4", "linewidth": 0.4}
     x, y = places[order].T
-    dots = ax.scatter(x, y, area, c=risk[order], vmin=0, vmax=1, **look)
+    dots = ax.scatter(x, y, area, c=risk[order], vmin=0, vmax=top, **look)
     scale = ax.figure.colorbar(dots, ax=ax, label="risk of infection", shrink=0.7)
     scale.ax.yaxis.set_major_formatter(style.percent)
 
@@ -128,7 +136,8 @@ def _fates(outcome: Any, given: Tensor | None, run: int | None, contagion: int) 
     if run is not None and not outbreaks.is_estimate(outcome):
         rest = "never at risk"
         first = run - run % batch.grain
-        part = replace(batch, blocked=given).part(slice(first, run + 1))
+        # With no plan, a drawn seed that it kept well falls ill. Only `_kept` still lists those.
+        part = replace(outcome._kept, blocked=given).part(slice(first, run + 1))
         rows |= {
             "infected": outcome.final[run],
             "saved": outcome_of(part, outcome._backend).final[-1],

@@ -30,8 +30,13 @@ Look: TypeAlias = dict[str, Any]  # properties of a matplotlib line
 NO_BLOCKING = "no blocking"
 WITHOUT = "without the plan"
 
-# Okabe and Ito's colours, then Paul Tol's: readers with colour blindness can tell them apart.
+# Paul Tol's colours, then Okabe and Ito's: readers with colour blindness can tell them apart. Other
+# labels take, in this order, those whose method is not in the plot.
 _OWN = {
+    "adaptive-degree": ("#332288", "<"),
+    "betweenness": ("#882255", ">"),
+    "netshield": ("#999933", "h"),
+    "acquaintance": ("#777777", "d"),
     "degree": ("#0072b2", "s"),
     "mcich": ("#d55e00", "o"),
     "search": ("#009e73", "^"),
@@ -39,7 +44,6 @@ _OWN = {
     "mcich-ilp": ("#e69f00", "p"),
     "random": ("#56b4e9", "D"),
 }
-_OTHERS = (("#332288", "<"), ("#882255", ">"), ("#999933", "h"), ("#777777", "d"))
 _BASELINE = ("black", "x")
 _DASHES = (
     *("-", "--", ":", "-."),
@@ -148,8 +152,8 @@ def _palette(methods: Mapping[Any, str], ax: Axes | None) -> dict[Any, Look]:
         if methods[label] in free and label not in marks:
             marks[label] = free.pop(methods[label])
     drawn = {to_hex(line.get_color()) for line in ax.lines} if ax else set()
-    colours, markers = zip(*_OTHERS, *_OWN.values(), strict=True)
-    unused = [mark for mark in (*_OTHERS, *free.values()) if mark[0] not in drawn]
+    colours, markers = zip(*_OWN.values(), strict=True)
+    unused = [mark for mark in free.values() if mark[0] not in drawn]
     crossed = [mark for turn in (1, 2, 3) for mark in zip(colours, markers[turn:], strict=False)]
     spare = cycle(unused + crossed)
     marks |= {label: next(spare) for label in methods if label not in marks}

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gpu_twoc.plots import looks, style
-from gpu_twoc.sweeps import SCENARIO, scenario_columns
+from gpu_twoc.sweeps import SCENARIO, has_unknown_seeds, scenario_columns
 from gpu_twoc.sweeps.summary import budget_text
 
 if TYPE_CHECKING:
@@ -65,6 +65,8 @@ def is_estimate(value: Any) -> bool:
 def new_infections(source: Any) -> Array:
     """Of every outbreak."""
     if hasattr(source, "columns"):
+        if has_unknown_seeds(source):
+            return np.concatenate(source["sample_new_infections"].tolist()).astype(float)
         return np.asarray(source["new_infections"], float)
     return np.asarray(source.new_infections.cpu().numpy().ravel())
 
@@ -86,10 +88,13 @@ def run_curves(source: Any) -> Array:
     if not hasattr(source, "columns"):
         return np.asarray(source.curve.cpu().numpy().mean(2) / source._batch.nodes)
     lanes = source.filter(regex=r"^curve_\d$").dropna(axis=1).to_numpy()
+    possible = lanes.shape[1] * source["nodes"].iloc[0]
+    if has_unknown_seeds(source):
+        lanes = source[["mean_curve"]].to_numpy()
     totals = np.zeros((len(lanes), max(map(len, lanes.ravel()))))
     for (run, _), lane in np.ndenumerate(lanes):
         totals[run, : len(lane)] += lane
-    return np.asarray(totals / (lanes.shape[1] * source["nodes"].iloc[0]))
+    return np.asarray(totals / possible)
 
 
 def outbreak_curves(source: Any) -> Array:

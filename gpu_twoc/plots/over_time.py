@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gpu_twoc.plots import looks, outbreaks, style
+from gpu_twoc.sweeps import has_unknown_seeds
 from gpu_twoc.tables.atomic import atomic_path, check_writable
 
 if TYPE_CHECKING:
@@ -48,6 +49,11 @@ def curves(
     lines, bands = [], []
     for runs, (source, look) in zip(by_run, found, strict=True):
         lines.append((steps, shown(runs).mean(0), look))
+        if band and hasattr(source, "columns") and has_unknown_seeds(source):
+            raise ValueError(
+                "band=True needs each outbreak's curve, but for unknown seeds a sweep keeps only "
+                "their mean; leave it out, or plot the Estimate of those RandomSeeds"
+            )
         if outbreaks.is_estimate(source) if band is None else band:
             low, high = np.quantile(shown(outbreaks.outbreak_curves(source)), style.BAND, axis=0)
             bands.append((steps, low, high, look))

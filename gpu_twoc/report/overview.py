@@ -13,7 +13,7 @@ import pandas as pd
 
 from gpu_twoc.plots.bounds import mean_bounds
 from gpu_twoc.report.prevented import Prevented, margin, prevented
-from gpu_twoc.sweeps import UNBLOCKED
+from gpu_twoc.sweeps import UNBLOCKED, has_unknown_seeds
 from gpu_twoc.sweeps.summary import budget_text, with_seeds
 
 BEST, CLOSE = "best", "close"
@@ -63,6 +63,7 @@ class Table(NamedTuple):
     error: float
     methods: list[str]
     rows: list[Row]
+    unknown: bool  # whether each sample draws its own seeds
 
 
 def tables(rows: pd.DataFrame) -> list[Table]:
@@ -103,7 +104,8 @@ def _table(unblocked: pd.DataFrame, blocked: pd.DataFrame, prefix: str) -> Table
         rows.append(Row(budget_text(budget, count), count, entries, proven))
     samples, methods = int(_first(unblocked, "samples")), list(blocked["method"].unique())
     error = with_seeds(error, unblocked, prefix)
-    return Table(bool(prefix), len(before), samples, before.mean(), error, methods, rows)
+    unknown = has_unknown_seeds(unblocked)
+    return Table(bool(prefix), len(before), samples, before.mean(), error, methods, rows, unknown)
 
 
 def _first(cell: pd.DataFrame, column: str) -> float:

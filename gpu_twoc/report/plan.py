@@ -74,6 +74,7 @@ def write_plan_report(
         "plan.html",
         settings=settings,
         contagions=contagions,
+        unknown=batch.imported,
         fitted=fitted,
         fresh=None if fresh is None else compare(*fresh, drawn[1]),
         alike=alike,
@@ -164,11 +165,14 @@ def _drawings(planned: Any, baseline: Any, given: Tensor | None, alike: bool) ->
         shown = {f"Each node's risk {_WITHOUT}": baseline, f"Each node's risk {_WITH}": planned}
     states = batch.states if run is None else batch.states[run]
     seeded = int(np.bitwise_or.reduce(states.cpu().numpy(), None))
+    if batch.imported:  # each sample has its own
+        seeded = sum(1 << c for c in range(batch.contagions) if baseline.risk[..., c].any())
     drawings = {}
     for contagion in (c + 1 for c in range(batch.contagions) if seeded >> c & 1):
         where = runs + f", contagion {contagion}" * (batch.contagions > 1)
         for caption, result in shown.items():
+            other = baseline if result is planned else planned
             drawings[f"{caption}{where}."] = picture(
-                draw_network, result, given, run=run, contagion=contagion, height=4.2
+                draw_network, result, given, run=run, contagion=contagion, beside=other, height=4.2
             )
     return drawings

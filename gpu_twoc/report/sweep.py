@@ -13,7 +13,7 @@ from gpu_twoc.plots import looks, style
 from gpu_twoc.report import overview, words
 from gpu_twoc.report.pages import check_page, picture, write_page
 from gpu_twoc.runtime.progress import progress
-from gpu_twoc.sweeps import UNBLOCKED, scenario_columns
+from gpu_twoc.sweeps import UNBLOCKED, has_unknown_seeds, scenario_columns
 from gpu_twoc.sweeps.digits import significant
 from gpu_twoc.sweeps.results import CELLS, RECORD, load_results, missing_cells, read_record
 from gpu_twoc.sweeps.summary import budget_text, mean_table
@@ -46,6 +46,7 @@ def write_report(folder: Path, path: Path) -> None:
         record=record,
         missing=missing_cells(folder, record),
         scenarios=scenarios,
+        unknown=has_unknown_seeds(results),
         colours={label: look["color"] for label, look in looks.of_methods(results).items()},
         settings=words.settings(record),
         graphs={label: record["graphs"][label] for label in results["graph"].unique()},
@@ -80,8 +81,10 @@ def _pictures(rows: pd.DataFrame) -> dict[str, str]:
     """The charts of one scenario, by caption."""
     pictures, at = {}, "with no blocking"
     blocked, chosen = rows[rows["budget_count"] > 0], rows
+    band = not has_unknown_seeds(rows)  # those are one run
+    shown = "the mean, and the middle 80% of runs" if band else "the mean over the samples"
     if not blocked.empty:
-        caption = "Infections against the budget: the mean, and the middle 80% of runs."
+        caption = f"Infections against the budget: {shown}."
         pictures[caption] = picture(plots.budgets, rows)
         if blocked["fresh_fraction"].notna().any():
             caption = "The same on fresh seeds, for the shared plans."
@@ -91,11 +94,11 @@ def _pictures(rows: pd.DataFrame) -> dict[str, str]:
         middle = (rows["budget_count"] == count) & (rows["budget"] == budget)
         chosen = rows[middle | (rows["method"] == UNBLOCKED)]
         at = f"at a budget of {budget_text(budget, count)}"
-    if rows["samples"].any():
+    if band and rows["samples"].any():
         at += ", in one draw for each run"
     pictures[f"How large the outbreaks get, {at}."] = picture(plots.sizes, chosen, cumulative=True)
-    caption = f"All infections so far, {at}: the mean, and the middle 80% of runs."
-    pictures[caption] = picture(plots.curves, chosen, cumulative=True, band=True)
+    caption = f"All infections so far, {at}: {shown}."
+    pictures[caption] = picture(plots.curves, chosen, cumulative=True, band=band)
     pictures[f"New infections in each step, {at}."] = picture(plots.curves, chosen)
     if not blocked.empty and "vaccinations_2" in rows:
         pictures["How each method divides the budget."] = picture(plots.split, rows)

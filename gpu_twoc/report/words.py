@@ -9,9 +9,10 @@ from typing import Any
 from gpu_twoc.model.options import PER_UNIT
 from gpu_twoc.sweeps import RELIABLE
 from gpu_twoc.sweeps.entries import thresholds
-from gpu_twoc.sweeps.entries.seeding import SIZE
+from gpu_twoc.sweeps.entries.seeding import SIZE, is_unknown
 from gpu_twoc.sweeps.entries.spelling import percent, spell_threshold
 from gpu_twoc.sweeps.results import Record
+from gpu_twoc.tables.fields import counted
 
 _METHODS = {
     "search": "improves a plan by trying changes to it",
@@ -19,6 +20,10 @@ _METHODS = {
     "mcich-ilp": "cuts the outbreak off at one of its steps, with a solver",
     "ilp": "seeks the best plan with a solver",
     "degree": "vaccinates the nodes with the most contacts",
+    "adaptive-degree": "vaccinates the node with the most contacts among those left, one by one",
+    "betweenness": "vaccinates the nodes that lie on the most shortest paths between those left",
+    "netshield": "the method of Tong et al., which lowers the network's largest eigenvalue",
+    "acquaintance": "vaccinates a random contact of a random node, again and again",
     "random": "vaccinates nodes at random",
 }
 _OPTIONS = {
@@ -120,11 +125,16 @@ def _seeding(label: str, record: Record) -> str:
     if "path" in entry:
         return f"the nodes infected at the start are listed in {entry['path']}"
     size = entry.get("size", SIZE)
-    amount = f"{percent(size)} of the nodes" if isinstance(size, float) else f"{size:,} nodes"
-    words = f"a run starts with {amount} infected: {_SEEDINGS[entry['method']]}"
+    amount = f"{percent(size)} of the nodes" if isinstance(size, float) else counted(size, "node")
+    words = f"a run starts with {amount} infected"
+    if is_unknown(entry):
+        words = f"unknown seeds; each sample draws {amount} to infect, unless vaccinated"
+    words += f": {_SEEDINGS[entry['method']]}"
     cores = {graph: own.get(label) for graph, own in record["cores"].items()}
     if used := [f"the {core}-core of {graph}" for graph, core in cores.items() if core]:
         words += f" ({', '.join(used)})"
+    if "among" in entry:
+        words += f"; drawn among those in {entry['among']}"
     if "mix" in entry:
         words += f"; contagions are mixed {':'.join(map('{:g}'.format, entry['mix']))}"
     return words

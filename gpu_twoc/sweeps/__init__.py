@@ -30,6 +30,11 @@ class Cell(NamedTuple):
         return ", ".join(map("{} {}".format, self._fields, self.labels))
 
 
+def has_unknown_seeds(results: Any) -> bool:
+    """Whether a frame of results has a cell in which each sample drew its own seeds."""
+    return "mean_curve" in results and bool(results["mean_curve"].notna().any())
+
+
 def scenario_columns(results: Any) -> list[str]:
     """The columns of a frame of results that tell its scenarios apart."""
     unreliable = "transmission" in results and (results["transmission"] != 1).any()

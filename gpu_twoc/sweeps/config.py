@@ -12,7 +12,7 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import is_dataclass
+from dataclasses import is_dataclass, replace
 from fractions import Fraction
 from functools import partial
 from itertools import product
@@ -31,6 +31,7 @@ from gpu_twoc.graph import Graph
 from gpu_twoc.model.batch import make_batch
 from gpu_twoc.model.chance import transmission_of
 from gpu_twoc.model.options import OPTIONS, Model, PerUnit, check_model_options, check_option
+from gpu_twoc.model.random_seeds import RandomSeeds, SeedDraw
 from gpu_twoc.model.sparse import Sparse
 from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.progress import notice
@@ -81,13 +82,16 @@ def _sweep(table: Mapping[str, Any], folder: Path | None) -> Sweep:
     given = {**_DEFAULTS, "seedings": ["centola"], "methods": [], "budgets": [], **table}
     if not isinstance(listed := _plain(given.get("transmission")), list):
         given["transmission"] = [listed]
+    seedings = _entries(given, "seedings", _seeding)
+    unknown = list(map(seeding.is_unknown, seedings.values()))
+    if any(unknown) and "contagions" not in table:
+        given["contagions"] = _implied_contagions(given, seedings)
     settings = _settings(given)
     contagions, bound = settings["contagions"], checks.flag("bound", given["bound"])
-    seedings = _entries(given, "seedings", _seeding)
     written = _entries(given, "thresholds", partial(_threshold, contagions))
     transmissions = _entries(given, "transmission", _transmission)
     drawn = list(map(thresholds.is_drawn, written.values()))
-    chance = all(drawn) or RELIABLE not in transmissions
+    chance = all(drawn) or all(unknown) or RELIABLE not in transmissions
     methods = _entries(given, "methods", partial(_method, settings, bound, chance), needed=False)
     methods.pop(UNBLOCKED, None)
     budgets = _entries(given, "budgets", _budget, needed=bool(methods))
@@ -96,7 +100,9 @@ def _sweep(table: Mapping[str, Any], folder: Path | None) -> Sweep:
             raise ValueError(f"{key} is of no use without methods; list some, or leave {key} out")
     if "runs" in table and all("path" in entry for entry in seedings.values()):
         raise ValueError("runs has no effect where all seeds come from files; leave it out")
-    if list(transmissions) == [RELIABLE] and not any(drawn):
+    if "runs" in table and not any(map(seeding.is_drawn, seedings.values())):
+        raise ValueError("runs has no effect with unknown seeds, which samples draw; leave it out")
+    if list(transmissions) == [RELIABLE] and not any(drawn) and not any(unknown):
         del settings["samples"]  # so that the folder can still take cells with any number
     graphs = _entries(given, "graphs", partial(_graph, folder))
     sweep = Sweep(graphs, seedings, written, transmissions, methods, budgets, settings, {}, {}, {})
@@ -104,6 +110,21 @@ def _sweep(table: Mapping[str, Any], folder: Path | None) -> Sweep:
         _add_thresholds(sweep, name, folder)
         _add_runs(sweep, name, "contagions" in table, folder)
     return sweep
+
+
+def _implied_contagions(given: Table, seedings: dict[str, Table]) -> int:
+    """Where some seeds are unknown. All cells must have as many."""
+    rules = _plain(given.get("thresholds"))
+    rules = rules if isinstance(rules, list) and rules else [1]
+    widest = max(rules, key=thresholds.contagions_in)
+    unknown = list(filter(seeding.is_unknown, seedings.values()))
+    implied = max(seeding.implied_contagions(entry, widest) for entry in unknown)
+    if len(unknown) < len(seedings) and implied != (usual := OPTIONS["contagions"].default):
+        raise ValueError(
+            f"contagions is {implied} by default for these unknown seeds, and {usual} for the "
+            f"other seedings, but a sweep has one number; write contagions = {implied} or {usual}"
+        )
+    return implied
 
 
 def _settings(given: Table) -> Table:
@@ -150,26 +171,33 @@ def _add_runs(sweep: Sweep, name: str, chosen: bool, folder: Path | None) -> Non
             budget_for(budget, graph.num_nodes)  # for its warning
     for label, entry in sweep.seedings.items():
         with within(f"seeding {label} on graph {name}"):
-            drawn = seeding.seed_sets(entry, graph, runs, contagions, settings["rng"], folder)
-            seeds = Sparse.of(states := next(drawn))
-            if not chosen:
-                make_batch(graph, states, Model.of(1, {}), warn=None)  # notes an idle contagion
+            found = seeding.seeds_of(entry, graph, runs, contagions, settings["rng"], folder)
+            states, unknown = found.states, None
+            if isinstance(states, RandomSeeds):
+                draw = SeedDraw.of(states, graph, contagions)
+                seeds = draw.listed(checks.key(settings["rng"]), np.arange(1))
+                unknown = replace(states, core=found.core)  # so that no cell warns of it again
+            else:
+                seeds = Sparse.of(states)
+                if not chosen:
+                    make_batch(graph, states, Model.of(1, {}), warn=None)  # notes an idle contagion
             if "samples" in settings:
-                check_samples(settings["samples"], len(states))
+                check_samples(settings["samples"], seeds.shape[0])
             blocked = vaccinations.blocked_of(settings, graph, states, contagions, folder)
-            fresh = next(map(Sparse.of, drawn), None)
+            fresh = None if found.fresh is None else Sparse.of(found.fresh)
             if fresh and fresh.shape != seeds.shape:
                 raise ValueError(
-                    f"fresh has {fresh.shape[0]:,} runs, and must have the seeds' {len(states):,}"
+                    f"fresh has {fresh.shape[0]:,} runs, and must have the seeds' "
+                    f"{seeds.shape[0]:,}"
                 )
             if blocked is not None and len(blocked) > 1:
                 if shared:
                     raise ValueError("a shared plan needs blocked to be the same in every run")
                 fresh = None  # the vaccinations belong to these runs alone
-            if not fresh and shared:
+            if shared and not fresh and not unknown:
                 notice(f"{seeding.FITTED}; give seeding {label} a file of others, as fresh")
             given = None if blocked is None else Sparse.of(blocked)
-            sweep.runs[name, label] = Runs(seeds, fresh, given, seeding.core_used(entry, graph))
+            sweep.runs[name, label] = Runs(seeds, fresh, given, found.core, found.among, unknown)
 
 
 def _entries(
@@ -291,6 +319,8 @@ def _plain(value: Any, deep: bool = True, depth: int = 0) -> Any:
         return value.tolist()
     if isinstance(value, Fraction):
         return float(value)
+    if isinstance(value, RandomSeeds):
+        value = {"unknown": True, **vars(value)}
     if isinstance(value, PerUnit):
         return str(value)
     if isinstance(value, os.PathLike):

@@ -103,6 +103,8 @@ def _read_from_files(sweep: Sweep) -> Iterator[tuple[str, str, list[Array]]]:
     for (graph, seeding), runs in sweep.runs.items():
         if {"path", "fresh"} & set(sweep.seedings[seeding]):
             yield graph, f"seeding {seeding}", arrays(runs.seeds, runs.fresh)
+        if runs.among is not None:
+            yield graph, f"among, in seeding {seeding},", [runs.among]
         if runs.blocked:
             yield graph, f"blocked, with seeding {seeding}", arrays(runs.blocked)
     for (graph, label, by_arc), value in sweep.arguments.items():

@@ -12,7 +12,9 @@ from gpu_twoc.blocking.problem import Options
 from gpu_twoc.graph import Graph
 from gpu_twoc.model.batch import Batch, make_batch
 from gpu_twoc.model.options import OPTIONS, Model
+from gpu_twoc.model.random_seeds import RandomSeeds
 from gpu_twoc.model.sparse import Sparse
+from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.sweeps import Cell
 from gpu_twoc.sweeps.entries import Table
 from gpu_twoc.sweeps.means import SAMPLES
@@ -25,6 +27,8 @@ class Runs(NamedTuple):
     fresh: Sparse | None  # as many other seed sets, to judge a shared plan on
     blocked: Sparse | None
     core: int | None
+    among: Array | None
+    unknown: RandomSeeds | None  # if so, `seeds` are those of its first sample
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ class Sweep:
         options = options | {"transmission": self.transmissions[cell.transmission]}
         return make_batch(
             graph,
-            runs.seeds.dense(graph.device),
+            runs.unknown or runs.seeds.dense(graph.device),
             Model.of(self.threshold(cell), {name: options[name] for name in OPTIONS}),
             runs.blocked and runs.blocked.dense(graph.device),
             eligible=self.eligible[cell.graph],

@@ -58,7 +58,7 @@ def load_results(folder: str | os.PathLike[str], *, blocked: bool = False) -> pd
     tables = [completed(_read_cell(path, blocked)) for path in paths]
     places = _places(record)
     tables.sort(key=lambda table: _place(table, places, folder))
-    frame = pa.concat_tables(tables).to_pandas()
+    frame = pa.concat_tables(tables, promote_options="default").to_pandas()
 
     for column in ("lower_bound", "fresh_new_infections"):
         frame[column] = frame[column].astype("Int64")

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from gpu_twoc.sweeps import UNBLOCKED, scenario_columns
+from gpu_twoc.sweeps import UNBLOCKED, has_unknown_seeds, scenario_columns
 from gpu_twoc.sweeps.digits import rounded_down, significant
 from gpu_twoc.sweeps.entries.spelling import percent
 
@@ -40,9 +40,14 @@ def summary_text(results: pd.DataFrame) -> str:
     sampled = results[results["samples"] > 0]
     if not sampled.empty:
         samples = sampled["samples"].max()
-        lines += [f"+- is the standard error over {samples:,} samples, for the runs' own seeds."]
+        unknown = has_unknown_seeds(sampled)
+        given = not unknown or sampled["mean_curve"].isna().any()
+        scope = ", for the runs' own seeds" if given else ""
+        lines += [f"+- is the standard error over {samples:,} samples{scope}."]
         if any(column.endswith(FRESH) for column in table):
             lines += ["For fresh seeds that were drawn, it also counts how they vary."]
+        if unknown:
+            lines += ["Unknown seeds are drawn in each sample, and count as new infections."]
     if (sampled["method"] != UNBLOCKED).any():
         lines += ["", "New infections prevented in a run, on the same draws", _prevented(sampled)]
     return "\n".join(lines)

@@ -124,7 +124,7 @@ def test_a_shared_plans_maps_show_the_risk_over_all_runs(run, monkeypatch, chanc
 
     maps = []
     monkeypatch.setattr(plan_page, "picture", draw)
-    monkeypatch.setattr(drawing, "_draw_risk", lambda ax, at, risk, _: maps.append(risk.tolist()))
+    monkeypatch.setattr(drawing, "_draw_risk", lambda ax, at, risk, *_: maps.append(risk.tolist()))
     Path("parts.txt").write_text("a b\nc d\nd e\n")
     Path("ill.csv").write_text("run,node,state\n0,a,1\n1,c,1\n2,c,1\n3,e,1\n")
     Path("other.csv").write_text("run,node,state\n0,a,1\n1,c,1\n")

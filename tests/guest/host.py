@@ -55,6 +55,9 @@ def results(backend):
     return {
         "simulate": tc.simulate(graph, states, **sure),
         "estimate": tc.estimate(graph, states[:2], samples=64, **unsure),
+        "unknown seeds": tc.block(
+            graph, tc.RandomSeeds(2), budget=3, method="degree", samples=64, **unsure
+        ),
         **{
             method: tc.block(graph, states, budget=3, method=method, rng=0, **sure)
             for method in ("mcich", "degree", "random")

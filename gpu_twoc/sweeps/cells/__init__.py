@@ -21,7 +21,8 @@ from gpu_twoc.sweeps.grid import Sweep
 
 Task: TypeAlias = tuple[Cell, ...]
 
-_QUICK = (UNBLOCKED, "mcich", "degree", "random")  # these take little more than their simulations
+# These take little more than their simulations.
+_QUICK = (UNBLOCKED, "mcich", "degree", "adaptive-degree", "acquaintance", "random")
 _ONE_AT_A_TIME = ("ilp", "mcich-ilp")  # a cell may take hours, and gains little from the others
 
 

@@ -125,7 +125,8 @@ class Bundle:
             baseline = self._fresh_baseline
             judged = baseline if cell.method == UNBLOCKED else self._estimate(fresh)
             on_fresh = means(judged, baseline)
-        return Sampled(self.sweep.samples, means(plan.estimate, self._baseline), on_fresh)
+        unknown = plan.estimate if self.whole.batch.imported else None
+        return Sampled(self.sweep.samples, means(plan.estimate, self._baseline), on_fresh, unknown)
 
     @cached_property
     def _baseline(self) -> Estimate:

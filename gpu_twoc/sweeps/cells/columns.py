@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 import torch
 
 from gpu_twoc.blocking.plan import Plan
+from gpu_twoc.estimation import Estimate
 from gpu_twoc.graph import Graph, derived
 from gpu_twoc.runtime import __version__
 from gpu_twoc.runtime.arrays import Array
@@ -17,6 +18,8 @@ from gpu_twoc.simulation import Outcome
 from gpu_twoc.sweeps import Cell
 from gpu_twoc.sweeps.means import Means
 from gpu_twoc.sweeps.results import completed
+
+_SIZES_KEPT = 10_000
 
 
 class Rows(NamedTuple):
@@ -54,6 +57,7 @@ class Sampled(NamedTuple):
     samples: int
     fitted: Means
     fresh: Means | None
+    unknown: Estimate | None  # for unknown seeds, whose one run says too little in a single draw
 
 
 def parquet_of(
@@ -83,6 +87,8 @@ def parquet_of(
         for prefix, means in ("", sampled.fitted), ("fresh_", sampled.fresh):
             for name in Means._fields:
                 columns[prefix + name] = _column(getattr(means, name, None), runs, pa.float64())
+        if sampled.unknown is not None:
+            columns |= _over_samples(sampled.unknown)
     table = completed(pa.table(columns, metadata={"gpu-twoc": __version__}), cell.transmission)
     sink = pa.BufferOutputStream()
     pq.write_table(table, sink, compression="zstd", write_page_checksum=True)
@@ -108,6 +114,15 @@ def _details(rows: Rows, graph: Graph) -> dict[str, Any]:
         chosen[f"blocked_{c + 1}"] = _lists(used, derived(graph, _label_texts).take(node))
     by_state = {f"state_{state}": counts for state, counts in enumerate(states.T)}
     return by_state | vaccinations | curves | chosen
+
+
+def _over_samples(estimate: Estimate) -> dict[str, Any]:
+    """What the plots show of an estimate's one run."""
+    found = {
+        "mean_curve": estimate.curve[0].cpu().numpy().sum(1),
+        "sample_new_infections": estimate.new_infections[0, :_SIZES_KEPT].cpu().numpy(),
+    }
+    return {name: _lists(np.array([len(values)]), values) for name, values in found.items()}
 
 
 def _tally(states: Array, kinds: int) -> Any:

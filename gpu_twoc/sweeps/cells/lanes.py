@@ -29,9 +29,10 @@ _TABLE_COST = 32
 
 def cells_at_once(sweep: Sweep, cell: Cell) -> int:
     """How many cells like this one may be stacked."""
-    if cell.transmission != RELIABLE or is_drawn(sweep.thresholds[cell.threshold]):
+    runs = sweep.runs[cell.graph, cell.seeding]
+    if cell.transmission != RELIABLE or is_drawn(sweep.thresholds[cell.threshold]) or runs.unknown:
         return 1
-    entries = math.prod(sweep.runs[cell.graph, cell.seeding].seeds.shape)
+    entries = math.prod(runs.seeds.shape)
     return max(1, MAX_ENTRIES // (entries * int(sweep.settings["contagions"])))
 
 

@@ -5,7 +5,7 @@ into what Python takes, and leave the checking of values to the model.
 
     spelling       text such as "2%", to an entry and back; `--help` imports it
     thresholds     a threshold
-    seeding        seed sets, drawn or read
+    seeding        seed sets, drawn or read, or seeds that are unknown
     vaccinations   who may be vaccinated, and who has been
 """
 

@@ -54,6 +54,15 @@ def is_drawn(entry: Any) -> bool:
     return isinstance(entry, list) and any(map(is_drawn, entry))
 
 
+def contagions_in(entry: Any) -> int:
+    """How many contagions an entry, checked or not, has a threshold for: 1 if it serves any."""
+    if isinstance(entry, dict):
+        parts = [contagions_in(value) for key, value in entry.items() if key != "path"]
+        return 2 if "t01" in entry else max(parts, default=1)
+    listed = entry.split(",") if isinstance(entry, str) else entry
+    return max(len(listed), 1) if isinstance(listed, list) else 1
+
+
 def threshold_of(
     entry: Any,
     graph: Graph,

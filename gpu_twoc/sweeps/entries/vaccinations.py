@@ -11,6 +11,7 @@ from torch import Tensor
 
 from gpu_twoc.files.marks import read_marks
 from gpu_twoc.graph import Graph
+from gpu_twoc.model.random_seeds import RandomSeeds
 from gpu_twoc.sweeps.entries import located
 
 FILES = ("eligible", "exclude", "blocked")
@@ -34,7 +35,7 @@ def eligible_of(
 def blocked_of(
     files: Mapping[str, Any],
     graph: Graph,
-    states: Tensor,
+    states: Tensor | RandomSeeds,
     contagions: int,
     folder: Path | None = None,
 ) -> Tensor | None:
