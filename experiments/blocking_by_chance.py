@@ -112,7 +112,8 @@ def judged(
 
 
 @cache
-def _directed(name: str) -> tc.Graph:
+def directed(name: str) -> tc.Graph:
+    """A data set's whole file, with the direction of its edges."""
     tc.load_dataset(name)
     with warnings.catch_warnings(action="ignore"):
         return tc.read_graph(dataset_path(name), directed=True)
@@ -132,7 +133,7 @@ def published() -> None:
     )
     ratios = []
     for name, model, budget, theirs, seconds, greedy in INSTANCES:
-        graph, states = _directed(name.split()[0]), set(SEEDS[name])
+        graph, states = directed(name.split()[0]), set(SEEDS[name])
         block = partial(
             tc.block, graph, states, budget=budget, contagions=1, rng=0, **MODELS[model]
         )

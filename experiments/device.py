@@ -1,8 +1,9 @@
 """What the host asks of a GPU, counted without one; docs/cuda.md has the results.
 
-    python -m experiments.device [traffic] [host] [tasks]
+    python -m experiments.device [traffic] [shared] [host] [tasks]
 
     traffic   launches, torch operations, waits and bytes copied, in a call
+    shared    the bytes sent for one shared plan on Epinions
     host      the time that Python and torch take in a call, with the launches stubbed
     tasks     how much of a graph the steps visit, and the longest walk of one thread
 
@@ -29,10 +30,13 @@ from torch import Tensor
 
 import gpu_twoc as tc
 from experiments.harness import print_head, print_machine, print_row, timed, workload
+from gpu_twoc.backends.cpu import CpuBackend
 from gpu_twoc.backends.cuda import driver, why_not
+from gpu_twoc.backends.cuda.backend import CudaBackend
 from gpu_twoc.backends.ordering import ordered
+from gpu_twoc.model.batch import Batch
 from tests.emulation import Emulator
-from tests.emulation.memory import GPU, pretend_gpu
+from tests.emulation.memory import GPU, OnGpu, pretend_gpu
 from tests.emulation.traffic import counted
 
 NETWORK, THRESHOLD, BUDGET = "fb-politicians", 3, 0.02
@@ -51,6 +55,11 @@ def estimate(graph: tc.Graph, states: Tensor, backend: str) -> Tensor:
     return tc.estimate(graph, states, 1, transmission=0.1, samples=256, rng=0, backend=backend).mean
 
 
+def search(graph: tc.Graph, states: Tensor, backend: str) -> Tensor:
+    options = {"shared": True, "effort": 0.01, "rng": 0, "backend": backend}
+    return tc.block(graph, states, THRESHOLD, BUDGET, **options).blocked
+
+
 def require_same(found: Tensor, expected: Tensor) -> None:
     if not torch.equal(found.cpu(), expected):
         raise AssertionError("the cpu back end gives another answer")
@@ -59,13 +68,18 @@ def require_same(found: Tensor, expected: Tensor) -> None:
 def traffic(emulator: Emulator) -> None:
     counts = "launches", "operations", "waits", "before the first step"
     print_head("call", "back end", "runs", *counts, "bytes sent", "bytes received")
-    cases = (simulate, "cuda", 100), (mcich, "cuda", 100), (estimate, "cuda", 1)
+    cases = (
+        (simulate, "cuda", 100),
+        (mcich, "cuda", 100),
+        (estimate, "cuda", 1),
+        (search, "cuda", 100),
+    )
     for call, backend, runs in *cases, (simulate, "torch", 8), (mcich, "torch", 8):
         graph, states = workload(NETWORK, runs)
         expected = call(graph, states, "cpu")
         with MonkeyPatch.context() as patch, pretend_gpu(patch):
             states = states.to(GPU)
-            call(graph, states[:1], backend)  # the graph is copied once
+            (mcich if call is search else call)(graph, states[:1], backend)  # copies the graph
             with counted(emulator) as seen:
                 found = call(graph, states, backend)
             require_same(found, expected)
@@ -73,6 +87,24 @@ def traffic(emulator: Emulator) -> None:
         if backend == "torch":
             numbers[0] = numbers[3] = ""
         print_row(f"`{call.__name__}`", f"`{backend}`", runs, *numbers)
+
+
+def shared(emulator: Emulator) -> None:
+    """The emulation would take hours over these trials, so `cpu` simulates them once sent."""
+    graph, states = workload("epinions")
+    dense = 0
+
+    def infected(_backend: CudaBackend, batch: Batch) -> Tensor:
+        nonlocal dense
+        dense += batch.filled().blocked.nbytes  # without chance, the back end sends nothing else
+        return CpuBackend().infected(batch.cpu()).as_subclass(OnGpu)
+
+    with MonkeyPatch.context() as patch, pretend_gpu(patch):
+        patch.setattr(CudaBackend, "infected", infected)
+        with counted(emulator) as seen:
+            tc.block(graph, states.to(GPU), THRESHOLD, BUDGET, shared=True, rng=0, backend="cuda")
+    print_head("network", "bytes of all plans tried", "bytes sent", "ratio")
+    print_row("epinions", f"{dense:,}", f"{seen.sent:,}", f"{dense / seen.sent:.0f}")
 
 
 def host(emulator: Emulator) -> None:
@@ -155,7 +187,7 @@ def _steps(
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (traffic, host, tasks)}
+    parts = {part.__name__: part for part in (traffic, shared, host, tasks)}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("parts", nargs="*", metavar="|".join(parts))
     names = parser.parse_args().parts or list(parts)

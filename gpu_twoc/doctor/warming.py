@@ -14,6 +14,7 @@ from gpu_twoc.blocking import block
 from gpu_twoc.formats.datasets import load_dataset
 from gpu_twoc.formats.objects import as_graph
 from gpu_twoc.graph import Graph, sources, structure
+from gpu_twoc.model.random_seeds import RandomSeeds
 from gpu_twoc.model.seeding import sample_seeds
 from gpu_twoc.model.thresholds import RandomThreshold, fractional_threshold
 from gpu_twoc.runtime import process
@@ -35,6 +36,7 @@ def fill_cache() -> Path:
         chance = [{"threshold": t, "transmission": 0.3, "effort": 0.05} for t in (1, 2)]
         other = pool.submit(_plans, *chance)
         _plans({"threshold": 3, "effort": 0.05, "bound": True})
+        _unknown_seeds()
         other.result()
     return folder.parents[1] if folder.name == "__pycache__" else folder.parent
 
@@ -56,6 +58,11 @@ def _simulations() -> None:
         ):
             outcome = simulate(graph, states, threshold, transmission=transmission, rng=0)
             outcome.times  # noqa: B018
+
+
+def _unknown_seeds() -> None:
+    graph, _ = _graphs()
+    block(graph, RandomSeeds(), 1, 5, transmission=0.3, effort=0.01, rng=0)
 
 
 def _plans(*models: dict[str, Any]) -> None:

@@ -118,6 +118,11 @@ class Batch:
         """How the seeds are still to be drawn. No back end takes a batch that has one."""
         return self.chance.seeds if self.chance else None
 
+    @property
+    def has_many_seeds(self) -> bool:
+        """Whether one plan for it must serve several seed sets, given or drawn."""
+        return self.imported or self.runs > 1
+
     def hollow(self, seeds: Sparse | None = None) -> Batch:
         """The batch with only a list of seeds, if it has or is given one."""
         if (seeds := seeds or self.seeds) is None:

@@ -116,8 +116,7 @@ def plain_seeds(rng, sample, nodes, size, contagions):
 def reference_times(case, size, blocked, sample):
     """`[nodes, contagions]`, -1 for never."""
     states = plain_seeds(case.rng, sample, case.nodes, size, case.contagions) & ~blocked
-    times = replace(case, states=states[None]).times(0, blocked.tolist(), sample)
-    return np.array([[-1 if t is None else t for t in row] for row in times])
+    return np.array(replace(case, states=states[None]).times(0, blocked.tolist(), sample))
 
 
 @settings(max_examples=20)

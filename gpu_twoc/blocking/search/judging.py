@@ -28,7 +28,7 @@ from gpu_twoc.runtime.arrays import Array
 _FIRST = 8  # groups of samples, over all runs, before any plan is dropped
 _CLEAR = 3.0  # standard errors by which a plan must trail to be dropped
 _WORK = 8e6  # infections that a race may simulate, at effort 1
-_MORE_FOR_DRAWN_SEEDS = 12  # whose outbreaks differ far more from sample to sample
+_MORE_FOR_DRAWN_SEEDS = 3  # whose outbreaks differ far more from sample to sample
 _GROUPS_APART = 2**32  # between the first groups of two sets of draws
 _LANES = 256  # of a packed product
 _REPEATS = 4  # trials that meet the same run in the same draw, if there are several
@@ -51,14 +51,17 @@ class Judge:
         """The first group of a set of draws that nobody has seen."""
         return next(self._groups)
 
-    def best(self, plans: Sequence[Array]) -> Array:
-        """The plan with the fewest infections over all runs; the first of equals."""
+    def best(self, plans: Sequence[Array], share: float = 1.0) -> Array:
+        """The plan with the fewest infections over all runs; the first of equals.
+
+        Under chance it takes this share of the usual work.
+        """
         plans = distinct(plans)
         if len(plans) == 1:
             return plans[0]
         trials = self.around(plans[0])
         if self._batch.chance is not None:
-            return plans[self._race(trials, plans)]
+            return plans[self._race(trials, plans, share)]
         return plans[int(trials.totals(_differences(plans)).argmin())]
 
     def around(self, base: Array) -> Trials:
@@ -69,10 +72,10 @@ class Judge:
             blocked = united(blocked, batch.blocked[:1])
         return Trials(Problem(replace(batch, blocked=blocked), self._backend), self._pulse)
 
-    def _race(self, trials: Trials, plans: Sequence[Array]) -> int:
+    def _race(self, trials: Trials, plans: Sequence[Array], share: float) -> int:
         """The samples double while several plans are close, and the work lasts."""
         batch, first, changes = self._batch, self.fresh(), _differences(plans)
-        work = _WORK * self._scale * (_MORE_FOR_DRAWN_SEEDS if batch.imported else 1)
+        work = share * _WORK * self._scale * (_MORE_FOR_DRAWN_SEEDS if batch.imported else 1)
         left, sizes = np.arange(len(plans)), np.empty((len(plans), 0), np.int64)
         done, more = 0, math.ceil(_FIRST / batch.runs)
         while len(left) > 1 and (not done or work > 0):

@@ -25,8 +25,9 @@ from gpu_twoc.graph import influence
 from gpu_twoc.model.changes import Changes
 from gpu_twoc.runtime.arrays import Array
 
-# At effort 1: for one run, for one run under chance, and for many runs or seeds that are drawn.
-_STEPS_FOR_ONE, _STEPS_BY_CHANCE, _STEPS_FOR_MANY = 150, 200, 2000
+# At effort 1: for one run, for one run under chance, and for many seed sets. The last is doubled
+# for several contagions, of which a step tries half as many plans.
+_STEPS_FOR_ONE, _STEPS_BY_CHANCE, _STEPS_FOR_MANY = 150, 200, 1000
 _SINKING = 0.75  # the share of the steps in which the allowance sinks
 _CHECKS = 6  # times that plans are taken after that
 
@@ -36,14 +37,16 @@ class Sampling:
 
     def __init__(self, task: Task) -> None:
         self._task, batch = task, task.batch
-        self._many = batch.runs > 1 or batch.imported
+        self._many = batch.has_many_seeds
         steps = _STEPS_FOR_ONE if batch.chance is None else _STEPS_BY_CHANCE
-        self._steps = _STEPS_FOR_MANY if self._many else steps
+        self._steps = _STEPS_FOR_MANY * min(batch.contagions, 2) if self._many else steps
 
     def improve(self, budget: int, plans: Sequence[Array]) -> Sequence[Array]:
         """The one that the judge finds best, of these, no vaccinations and the new ones."""
         task, judge = self._task, self._task.judge
-        best = judge.best([np.zeros_like(task.open), *within(plans, budget)])
+        # Under chance the first plan has won a race already, and another would only add noise.
+        rivals = within(plans, budget)[: None if task.batch.chance is None else 1]
+        best = judge.best([np.zeros_like(task.open), *rivals])
         pool = self._candidates(budget, plans, best)
         if not budget or not len(pool):
             return [best]

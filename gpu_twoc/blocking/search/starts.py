@@ -72,7 +72,10 @@ def ignoring_chance(
 
 
 def single_runs(problem: Problem, budgets: Sequence[int], options: Options, pulse: Pulse) -> Offer:
-    """The plans that some of the runs, or of the possible seed sets, would have for themselves."""
+    """The plans that some of the runs, or of the possible seed sets, would have for themselves.
+
+    Last comes the union of those that contain an outbreak.
+    """
     batch = problem.batch
     if batch.chance is not None and _is_sparse(batch):
         return [[] for _ in budgets]
@@ -91,7 +94,8 @@ def single_runs(problem: Problem, budgets: Sequence[int], options: Options, puls
         regions = Regions(task)
         return [as_bytes(next(regions.proposals(budget, [])))[None] for budget in budgets]
 
-    return [list(own) for own in zip(*each_run("searching", advise, len(advisers)), strict=True)]
+    advice = zip(*each_run("searching", advise, len(advisers)), strict=True)
+    return [[*own, np.bitwise_or.reduce(own[1:])] for own in advice]
 
 
 def _multiples(

@@ -29,7 +29,8 @@ class Task:
 
     Attributes:
         key: Whence all its random choices come.
-        scale: The effort, or less on a graph so small that it has few plans to tell apart.
+        scale: The effort, or less on a graph so small that it has few plans to tell apart. Seeds
+            that are drawn are noisy on any graph, so for those it stays at a tenth or more.
         random, judge: Those of the budget at hand, so that no plan depends on other budgets.
         capped: The samples of each store of draws that memory held back.
     """
@@ -37,7 +38,7 @@ class Task:
     def __init__(self, problem: Problem, key: Sequence[int], effort: float, pulse: Pulse) -> None:
         self.problem, self.key, self.effort, self.pulse = problem, key, effort, pulse
         size = problem.batch.nodes + len(targets(problem.batch.graph).nodes)
-        self.scale = effort * min(1, size / 5000)
+        self.scale = effort * min(max(size / 5000, 0.1 * problem.batch.imported), 1)
         self.capped: list[int] = []
 
     def begin(self, budget: int) -> None:

@@ -1,10 +1,17 @@
 """What a call asks of the device: `experiments/device.py` gives the counts on a real network."""
 
 import networkx as nx
+import numpy as np
 import pytest
 import torch
 
 import gpu_twoc as tc
+from gpu_twoc.backends import select_backend
+from gpu_twoc.blocking.problem import Problem
+from gpu_twoc.blocking.search.sampling import Sampling
+from gpu_twoc.blocking.search.task import Task
+from gpu_twoc.model.batch import Batch, make_batch
+from gpu_twoc.model.options import Model
 from tests.emulation.memory import GPU, pretend_gpu
 from tests.emulation.traffic import Traffic, counted
 
@@ -57,6 +64,24 @@ def test_mcich_waits_once_for_each_contagion(count):
     graph, states = layers(20)
     traffic = count(lambda: tc.block(graph, states, 2, 4, method="mcich"))
     assert traffic.waits == 1 + 2 + 2 + 2  # the check, two simulations of two bursts, and the split
+
+
+@pytest.mark.parametrize("states", ["given", "drawn"])
+def test_search_sends_only_the_differences_between_plans(count, states, monkeypatch):
+    graph, tried, filled = tc.as_graph(nx.ring_of_cliques(400, 5)), [], Batch.filled
+    seeds = tc.sample_seeds(graph, 2, size=3, contagions=1, rng=0).to(GPU)
+    seeds = seeds if states == "given" else tc.RandomSeeds(3, method="centola")
+    model = Model.of(2, {"contagions": 1})
+    batch = make_batch(graph.to(GPU), seeds, model, rng=0)
+    task = Task(Problem(batch, select_backend("cuda", GPU)), [0], 0.002, lambda *_: None)
+    monkeypatch.setattr(Batch, "filled", lambda one: tried.append(one.runs) or filled(one))
+
+    def improve():
+        tried.clear()
+        task.begin(4)
+        Sampling(task).improve(4, [np.arange(2000)[None] % 500 == 0])
+
+    assert 25 * count(improve).sent < sum(tried) * graph.num_nodes
 
 
 def test_the_torch_greedy_takes_all_levels_and_runs_at_once(count):

@@ -5,7 +5,9 @@
     rebuilding       local search on those gains
 
 Each start is trimmed or filled to the budget by exact gains, and the best is rebuilt a part at a
-time. Stored draws know neither `max_steps` nor that contagions interact, and only propose there.
+time. Then its weakest vaccinations are chosen again, in draws where the others hold: if those
+contain the outbreak, the draws are small, so there are many more of them. Stored draws know neither
+`max_steps` nor that contagions interact, and only propose there.
 """
 
 from __future__ import annotations
@@ -27,12 +29,11 @@ from gpu_twoc.runtime.arrays import Array
 # At effort 1: the copies in a store, and the least and the most samples that go with them.
 _SIZE, _FEWEST, _MOST = 8e6, 96, 300_000
 _WORK = 10  # for rebuilding, in arcs read for each copy that the store may have
-_TRIMMING = 400  # likewise, for bringing all starts down to the budget
-
-
-def is_enough(run: Batch) -> bool:
-    """Whether one run's stored draws are so many that fresh ones could tell no more."""
-    return are_exact(run) and is_single(run.cpu(), 0) and run.runs == 1 and not run.imported
+_TRIMMING = 400  # likewise, for bringing all starts to the budget
+# With many seed sets, a store holds few of them and is soon fitted. So there are more and smaller
+# ones, of this share of the size.
+_SHARE_FOR_MANY = 0.25
+_KEPT, _KEPT_FOR_MANY = (0.75,), (0.75, 0.85, 0.8, 0.9, 0.85, 0.92)  # of a plan, in each round
 
 
 def are_exact(batch: Batch) -> bool:
@@ -40,29 +41,43 @@ def are_exact(batch: Batch) -> bool:
     return batch.coupled is None and batch.max_steps is None
 
 
+def is_enough(run: Batch) -> bool:
+    """Whether one run's stored draws are so many that fresh ones could tell no more."""
+    return are_exact(run) and not run.has_many_seeds and is_single(run.cpu(), 0)
+
+
 class StoredDraws:
     """An improver for any number of runs."""
 
     def __init__(self, task: Task) -> None:
-        self._task, self._batch, self._given, self._open = task, task.batch, task.given, task.open
-        self._effort, self._scale = task.effort, task.scale
-        self._tables = [
-            spreadings(task.batch, t) for t in range(1 + (task.batch.coupled is not None))
-        ]
+        self._task, self._batch = task, task.batch
+        tables = 1 if task.batch.coupled is None else 2
+        self._tables = [spreadings(task.batch, table) for table in range(tables)]
+        many = task.batch.has_many_seeds
+        self._share, self._kept = (_SHARE_FOR_MANY, _KEPT_FOR_MANY) if many else (1.0, _KEPT)
 
     def improve(self, budget: int, starts: Sequence[Array], /) -> Sequence[Array]:
         """Plans within the budget, and then the starts; or only the best, if that `is_enough`."""
         task, enough = self._task, is_enough(self._batch)
         larger = [start for start in distinct(starts) if start.sum() > budget]
-        cut = [] if enough else [self._most_needed(start, budget, 0.05) for start in larger]
+        fitting = within(starts, budget)
+        if not enough:
+            fitting += [self._most_needed(start, budget, 0.05) for start in larger]
+        if self._batch.has_many_seeds:
+            fitting = [task.judge.best(fitting)]
+            tried = [*fitting, *larger, np.zeros_like(task.open)]
+        else:
+            tried = [np.zeros_like(task.open), *starts]
         task.pulse(0.1)
-        searched = [self._from(table, budget, starts) for table in self._tables]
-        found = [*(plan for plans, _ in searched for plan in plans), *cut]
-        task.pulse(0.6)
-        best = found[0] if enough else task.judge.best([*found, *within(starts, budget)])
-        if are_exact(self._batch) and searched[0][1]:
-            found = [self._again(best, budget), *found]
-        return found[:1] if enough else [best, *found, *starts]
+        searched = [self._from(table, budget, tried) for table in self._tables]
+        found = [plan for plans, _ in searched for plan in plans]
+        best = found[0] if enough else task.judge.best([*found, *fitting])
+        rounds = self._kept if are_exact(self._batch) and searched[0][1] else ()
+        for done, kept in enumerate(rounds):
+            task.pulse(0.5 + 0.5 * done / len(rounds))
+            again = self._again(best, budget, kept, blur=min(done / 2, 1))
+            best = again if enough else task.judge.best([best, again], 2 / (1 + len(rounds)))
+        return [best] if enough else [best, *found, *starts]
 
     def _from(
         self, table: list[Spreading], budget: int, starts: Sequence[Array]
@@ -71,66 +86,71 @@ class StoredDraws:
 
         Also whether many more draws could be stored under that plan.
         """
-        draws = self._stored(table, self._given)
-        builder = self._builder(table, draws, self._open)
+        task = self._task
+        draws = self._stored(table, task.given)
+        builder = self._builder(table, draws, task.open)
         found: list[tuple[int, Array]] = []
         unblocked = builder.infections
-        until = builder.work + _TRIMMING * _SIZE * self._scale
-        for start in distinct([np.zeros_like(self._open), *starts, *self._walls(draws, budget)]):
+        until = builder.work + _TRIMMING * self._size()
+        for start in distinct([*starts, *self._walls(draws, budget)]):
+            if found and builder.work > until:
+                break
             builder.become(start.ravel())
             ceiling = min((infections for infections, _ in found), default=builder.infections)
             if builder.trim(budget, ceiling, until - builder.work):
-                builder.fill(budget)
+                builder.fill(budget, work=until - builder.work)
                 found.append((builder.infections, builder.plan.copy()))
         builder.become(min(found, key=lambda pair: pair[0])[1])
         self._rebuild(builder, budget)
         plans = [builder.plan.copy(), *(plan for _, plan in found)]
         smaller = 1.5 * builder.infections < unblocked and draws.samples < self._samples(1.0)[1]
-        return [plan.reshape(self._open.shape) for plan in plans], smaller
+        return [plan.reshape(task.open.shape) for plan in plans], smaller
 
     def _walls(self, draws: Stored, budget: int) -> Iterator[Array]:
         """All that the seeds reach at once, if that is not far above the budget."""
         region, owners = draws.store.region, draws.store.owners
         from_root = (region.thresholds == 0).repeat(np.diff(region.starts).astype(np.int64))
-        wall = np.zeros_like(self._open)
+        wall = np.zeros_like(self._task.open)
         wall.ravel()[owners[region.targets[from_root]]] = True
-        if (wall & self._open).sum() <= 4 * budget + 20:
-            yield wall & self._open
+        if (wall := wall & self._task.open).sum() <= 4 * budget + 20:
+            yield wall
 
-    def _again(self, plan: Array, budget: int) -> Array:
-        """Choose again the vaccinations that are needed least, in draws where the others hold.
-
-        If those contain the outbreak, the draws are small, so there are many more of them.
-        """
-        (table,) = self._tables
-        kept = self._most_needed(plan, max(int(plan.sum()) * 3 // 4 - 1, 0), 0.1)
-        draws = self._stored(table, self._given | kept)
-        builder, left = self._builder(table, draws, self._open & ~kept), budget - int(kept.sum())
+    def _again(self, plan: Array, budget: int, share: float, blur: float) -> Array:
+        """Choose again the vaccinations that are needed least, in draws where the others hold."""
+        task, (table,) = self._task, self._tables
+        kept = self._most_needed(plan, max(int(plan.sum() * share) - 1, 0), 0.1, blur)
+        draws = self._stored(table, task.given | kept)
+        builder, left = self._builder(table, draws, task.open & ~kept), budget - int(kept.sum())
         builder.become((plan & ~kept).ravel())
-        builder.fill(left)
+        builder.fill(left, work=_TRIMMING * self._size())
         self._rebuild(builder, left)
         return np.asarray(kept | builder.plan.reshape(kept.shape))
 
-    def _most_needed(self, plan: Array, count: int, share: float) -> Array:
+    def _most_needed(self, plan: Array, count: int, share: float, blur: float = 0) -> Array:
         """So many of a plan's vaccinations, by their targets and how often an outbreak comes."""
         if len(chosen := np.flatnonzero(plan)) <= count:
             return plan
-        hits = self._stored(self._tables[0], self._given | plan, share).hits
+        hits = self._stored(self._tables[0], self._task.given | plan, share).hits
         worth = (hits * (1 + targets(self._batch.graph).degrees())).ravel()[chosen]
+        if blur:
+            worth = worth * self._task.random.lognormal(0, blur, len(worth))
         kept = np.zeros_like(plan)
         kept.ravel()[chosen[np.argsort(-worth, kind="stable")[:count]]] = True
         return kept
 
+    def _size(self) -> float:
+        return _SIZE * self._share * self._task.scale
+
     def _samples(self, share: float) -> tuple[int, int]:
         """The least and the most for a store."""
-        effort, scale = self._effort * share, self._scale * share
+        effort, scale = self._task.effort * share, self._task.scale * share
+        fewest = math.ceil(_FEWEST * effort * self._share)
         if self._batch.chance is None:  # each run has one outbreak
-            return min(self._batch.runs, math.ceil(_FEWEST * effort)), self._batch.runs
-        fewest = math.ceil(_FEWEST * effort)
+            return min(self._batch.runs, fewest), self._batch.runs
         return fewest, max(fewest, math.ceil(_MOST * math.sqrt(scale * effort)))
 
     def _stored(self, table: list[Spreading], closed: Array, share: float = 1.0) -> Stored:
-        task, size = self._task, _SIZE * self._scale * share
+        task, size = self._task, self._size() * share
         first, samples = task.judge.fresh(), self._samples(share)
         draws = stored(table, closed, self._batch.chance, first, samples, size, task.pulse)
         if draws.capped:
@@ -142,4 +162,5 @@ class StoredDraws:
         return Rebuilder(draws.store, opened, single, self._task.random, self._task.pulse)
 
     def _rebuild(self, builder: Rebuilder, budget: int) -> None:
-        builder.rebuild(budget, _WORK * _SIZE * self._scale, math.ceil(10 * self._effort))
+        work = _WORK * _SIZE * self._task.scale
+        builder.rebuild(budget, work, math.ceil(10 * self._task.effort))

@@ -61,10 +61,13 @@ class Rebuilder:
             change(self._store, dropped, False)
         self._pulse()
 
-    def fill(self, budget: int, barred: Array | None = None) -> Array:
-        """Add the best vaccinations, as far as they save anyone, and return them in that order."""
-        added = [np.empty(0, np.int64)]
-        while (left := budget - int(self.plan.sum())) > 0:
+    def fill(self, budget: int, barred: Array | None = None, work: float = 2**60) -> Array:
+        """Add the best vaccinations, as far as they save anyone, and return them in that order.
+
+        It stops short once it has done some `work`.
+        """
+        added, end = [np.empty(0, np.int64)], self.work + work
+        while (left := budget - int(self.plan.sum())) > 0 and (self.work < end or len(added) < 2):
             self._pulse()
             before, count = self.work, min(left, math.ceil(budget / _PASSES))
             allowed = self._open & ~self.plan
@@ -109,7 +112,7 @@ class Rebuilder:
             part = math.ceil(max(budget / 4, 3) * self._random.random())
             move = self._random.random()
             if move < 0.4:  # a vaccination may be worth more in company, or have become needless
-                self.fill(budget + part)
+                self.fill(budget + part, work=4 * work)
                 done = self.trim(budget, infections, work)
             elif move < 0.7:
                 self.trim(max(budget - part, 0), UNKNOWN, work / 4)
@@ -117,9 +120,9 @@ class Rebuilder:
             else:
                 dropped = self._random.permutation(np.flatnonzero(plan))[: math.ceil(part / 2)]
                 change(self._store, dropped, False)
-                self.fill(budget + part // 2, barred=plan)
+                self.fill(budget + part // 2, barred=plan, work=4 * work)
                 done = self.trim(budget, infections, work)
-            self.fill(budget)
+            self.fill(budget, work=8 * work)
             failures = 0 if done and self.infections < infections else failures + 1
             if self.infections > infections or not done:
                 self.become(plan)

@@ -1,0 +1,1 @@
+"""Benchmarks of planning for seeds that are unknown."""
