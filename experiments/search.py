@@ -47,11 +47,11 @@ PICTURE = Path("docs/pictures/search.png")
 
 
 def recounted(
-    graph: tc.Graph, states: Tensor, threshold: Any, budget: float, plan: tc.Plan
+    graph: tc.Graph, states: Tensor, threshold: Any, budget: float, plan: tc.Plan, **model: Any
 ) -> Tensor:
     """The plan's new infections, once it is shown to keep the budget and to tell the truth."""
     spent = np.unpackbits(plan.blocked.numpy(), axis=1).sum(1).max()
-    again = tc.simulate(graph, states, threshold, blocked=plan.blocked, backend="torch")
+    again = tc.simulate(graph, states, threshold, blocked=plan.blocked, backend="torch", **model)
     if spent > check_budget(budget, graph.num_nodes):
         raise AssertionError(f"a plan has {spent} vaccinations, over the budget of {budget}")
     if not torch.equal(again.new_infections, plan.outcome.new_infections):

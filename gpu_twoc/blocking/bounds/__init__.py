@@ -1,6 +1,7 @@
 """Lower bounds on new infections, for any method, with no solver.
 
     relaxation, passes   certificates of the most that a plan can save
+    cuts                 the best such certificates, where one infected source is enough
     probing              hubs that no plan can spare, which tighten the certificates
     splits               the contagions together, under one budget
 
@@ -20,7 +21,7 @@ from torch import Tensor
 
 from gpu_twoc.blocking.bounds.probing import probe
 from gpu_twoc.blocking.bounds.relaxation import Allowance, Claim, Relaxation
-from gpu_twoc.blocking.bounds.splits import Contagion, weakest_split
+from gpu_twoc.blocking.bounds.splits import Contagion, cut_weakest_split, weakest_split
 from gpu_twoc.blocking.cascade import Cascade, cascade_of, joined
 from gpu_twoc.blocking.problem import Options, Problem, each_run
 from gpu_twoc.model.batch import Batch
@@ -28,7 +29,7 @@ from gpu_twoc.runtime import clock, threads
 from gpu_twoc.runtime.arrays import Array
 
 _MAX_ENTRIES = 6_000_000  # of the runs of a shared plan that are bounded together
-# At effort 1: the arcs that probing may read for a contagion.
+# At effort 1: the arcs that probing may read for a contagion, and cuts before and after it.
 _PROBING, _PROBING_BY_CASE = 400_000_000, 100_000
 # The bound itself gets so many rounds, and more where they are cheap, as in a contained outbreak.
 _ROUNDS, _BOUNDING, _BOUNDING_BY_CASE = 250, 200_000_000, 20_000
@@ -106,13 +107,26 @@ def prove(
     budget = min(budget, sum(one.columns for one in relaxations))
     # Some contagion gets no more than an even share, so far lower budgets decide nothing.
     least = budget if len(relaxations) == 1 else max(budget // (len(relaxations) + 1), 1)
-    contagions: list[Contagion] = []
-    for one, mask in zip(relaxations, masks, strict=True):
-        work = effort * (min(_PROBING, _PROBING_BY_CASE * one.cases) + 100 * one.arcs)
+    contagions = [Contagion(one, budget) for one in relaxations]
+    works = [
+        effort * (min(_PROBING, _PROBING_BY_CASE * c.cases) + 100 * c.arcs) for c in relaxations
+    ]
+
+    def cut() -> int:
+        allowed = Allowance(sum(works), clock.now(), deadline)
+        return certain + cut_weakest_split(contagions, budget, allowed, enough - certain)
+
+    if (bound := cut()) >= enough:
+        return Proof(bound, exposed)
+    for at, (one, mask, work) in enumerate(zip(contagions, masks, works, strict=True)):
         now = clock.now()  # the bound itself gets as much time as all probing
-        allowed = Allowance(work, now, now + (deadline - now) / (2 * len(masks) - len(contagions)))
-        contagions.append(Contagion(one, probe(one, budget, least, allowed), budget))
-        exposed[mask] = contagions[-1].proven >= budget
+        until = now + (deadline - now) / (2 * len(masks) - at)
+        allowed = Allowance(one.relaxation.work + work, now, until)
+        one.learn(probe(one.relaxation, budget, least, allowed))
+        exposed[mask] = one.proven >= budget
+    bound = cut()
+    if all(one.by_cuts for one in contagions):
+        return Proof(bound, exposed)
     cases = sum(one.cases for one in relaxations)
     rounds = math.ceil(effort * min(_ROUNDS, 40 + 2 * cases))
     work = effort * min(_BOUNDING, _BOUNDING_BY_CASE * cases)

@@ -3,6 +3,7 @@
 The bound is the least sum of the curves over all splits of the budget. What is known to be exposed
 depends on a contagion's budget, so the splits fall into boxes, each with a relaxation of its own.
 Half of the rounds go to all splits at once, and the others to the box that holds the weakest.
+Where one infected source is enough, minimum cuts take the place of the rounds.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gpu_twoc.blocking.bounds.cuts import Hull, are_exact
 from gpu_twoc.blocking.bounds.relaxation import Allowance, Certificate, Relaxation
 from gpu_twoc.blocking.search.regions.curves import best_split
 from gpu_twoc.runtime.arrays import Array
@@ -21,12 +23,27 @@ _STAGE = 10  # rounds between looks at the curves
 class Contagion:
     """A part of the cascade that shares only the budget with the others."""
 
-    def __init__(self, relaxation: Relaxation, proven: Array, budget: int) -> None:
-        """`proven` is as `probe` gives it."""
-        self.relaxation, self.proven = relaxation, proven
+    def __init__(self, relaxation: Relaxation, budget: int) -> None:
+        self.relaxation, self.by_cuts = relaxation, are_exact(relaxation)
         self.budget = min(budget, relaxation.columns)  # more would be of no use
         self.curve = np.zeros(self.budget + 1, np.int64)  # new infections, by budget
+        self.learn(np.full(relaxation.cases, -1))
+
+    def learn(self, proven: Array) -> None:
+        """Take over what `probe` gives."""
+        self.proven = proven
         self._limits = np.unique(np.append(np.minimum(proven, self.budget), [-1, self.budget]))
+        self._hulls: dict[int, Hull] = {}
+
+    def cut(self, budget: int) -> bool:
+        """Make one more cut for this budget, if there is one that may raise the curve there."""
+        if not self.by_cuts:
+            return False
+        most = self.span(budget)[1]
+        if most not in self._hulls:
+            exposed = self.relaxation.need(most, self.proven >= most) <= 0
+            self._hulls[most] = Hull(self.relaxation, exposed, most)
+        return self._hulls[most].raise_curve(self.curve, budget)
 
     def span(self, budget: int) -> tuple[int, int]:
         """The least and the most of the budgets at which the same cases are proven exposed."""
@@ -77,6 +94,20 @@ class _Box:
             parts = np.clip(parts * self._budget / parts.sum(), self._least, self._most)
             parts = np.maximum(parts, 0.01)
         return parts
+
+
+def cut_weakest_split(
+    contagions: Sequence[Contagion], budget: int, allowed: Allowance, enough: int
+) -> int:
+    """The bound once no cut raises it or all that is allowed is gone, or when it is `enough`."""
+    begun = sum(one.relaxation.work for one in contagions)
+    while True:
+        split, bound = best_split([one.curve for one in contagions], budget)
+        work = sum(one.relaxation.work for one in contagions) - begun
+        if bound >= enough or allowed.used(work) >= 1:
+            return bound
+        if not sum(one.cut(part) for one, part in zip(contagions, split, strict=True)):
+            return bound
 
 
 def weakest_split(

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gpu_twoc.blocking.search.regions.cuts import Cutter
 from gpu_twoc.blocking.search.regions.moves import (
     EVOLVE,
     GROW,
@@ -96,16 +97,18 @@ def best_plan(
         for region, vaccinated in zip(regions, start, strict=True):
             load(region, ~vaccinated)
 
-    rounds = math.ceil(_ROUNDS * effort)
+    rounds, full = math.ceil(_ROUNDS * effort), _ROUNDS * _round_work(len(regions[0].targets))
+    cutters = [Cutter(region, full * min(effort, 1), pulse) for region in regions]
     for _ in range(rounds):
         for contagion, region in enumerate(regions):
             pulse()
             borders, infections = best_split([one.smallest for one in regions], budget)
             if infections:
-                work = _round_work(len(region.targets)) * _ROUNDS * effort / rounds
+                work = full * effort / rounds
                 allotted = budget - sum(borders) + borders[contagion]
-                region = regions[contagion] = with_room(region)
+                region = with_room(region)
                 move(region, EVOLVE, allotted, budget, region.totals[WORK] + int(work))
+                regions[contagion] = cutters[contagion].round(region, allotted, budget, work)
     return _spent(regions, budget)
 
 

@@ -71,7 +71,14 @@ def _episode(region: Region, target: int) -> None:
         recall(region, steepest)
     else:
         recall(region, _best_within(region, int(target * min(2 * uniform(region), 1))))
-    if totals[BORDER] > widest or not _is_promising(region, totals[BORDER]):
+    approach(region, target, price)
+
+
+@callee
+def approach(region: Region, target: int, price: float) -> None:
+    """If the region is promising, lead it to this size of border and anneal it there."""
+    totals = region.totals
+    if totals[BORDER] > 2 * target + 20 or not _is_promising(region, totals[BORDER]):
         return
     while totals[BORDER] < target and totals[SIZE] and has_room(region):
         price = shave(region, min(target, (totals[BORDER] + target) // 2 + 4))

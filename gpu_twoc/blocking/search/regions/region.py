@@ -94,17 +94,20 @@ def new_region(network: Network, seed: int) -> Region:
 
 
 def forked(region: Region) -> Region:
-    """An independent copy, once it has been given room."""
-    own = "need", "stamp", "spare", "totals", "smallest", "stretch", "random"
+    """An independent copy, which awaits `with_room`."""
+    own = "need", "stamp", "spare", "totals", "log", "smallest", "stretch", "random"
+    region = region._replace(log=region.log[: region.totals[LOGGED]])
     return region._replace(**{name: getattr(region, name).copy() for name in own})
 
 
 def with_room(region: Region) -> Region:
-    """The region with a log of its own. The room is always the same, so it sways no result."""
+    """The region with room in its log. That is always the same, so it sways no result."""
     used = region.totals[LOGGED]
-    log = np.empty(used + 16 * len(region.need) + 2**18, np.uint32)
-    log[:used] = region.log[:used]
-    return region._replace(log=log)
+    size, whole = used + 16 * len(region.need) + 2**18, region.log.base
+    if whole is None or len(whole) < size:
+        whole = np.empty(2 * size, np.uint32)
+        whole[:used] = region.log[:used]
+    return region._replace(log=whole[:size])
 
 
 @inlined

@@ -1,0 +1,165 @@
+"""Moving a whole border at once, by a minimum cut in a band around it.
+
+A cut finds the least `size + price x border` among all regions of the band, of which the present
+one is one. Where any one source infects, the band of the whole graph holds every plan, and a few
+cuts give the curve's convex hull exactly. Elsewhere, and between the corners of the hull, episodes
+cut again and again, each time in another band. A band's rim keeps the outbreak in, so a high price
+finds a narrower border, where on the whole graph it would give everyone up.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+
+from gpu_twoc.blocking.flows import price_at, vertex_cut
+from gpu_twoc.blocking.search.regions.band import band_of
+from gpu_twoc.blocking.search.regions.moves import APPROACH, RECALL, SMOOTH, move
+from gpu_twoc.blocking.search.regions.region import BORDER, SIZE, WORK, Region, load, with_room
+from gpu_twoc.graph.units import LIMIT
+from gpu_twoc.runtime.arrays import Array
+
+_OVERHEAD = 40_000  # what a cut costs outside the kernels, as arcs read
+_EVERYWHERE = 2**62
+_REPEATS = 4  # cuts at one price, while they gain
+_RESHAPING = 0.35  # the share of episodes that start within the target, if they have the choice
+# Work, as multiples of that of the other moves. The most for exact cuts, and for episodes.
+_EXACT, _MOST = 10, 5
+# Episodes earn theirs: a little in any case, more for each seed, and more for each one that gains.
+_FIRST, _BY_SEED, _REWARD = 0.04, 0.006, 0.15
+_BY_NODE = 500  # an episode waits until it has earned so many arcs for each node of its region
+
+
+class Cutter:
+    """The cuts for one contagion and one budget. They get more work for as long as they gain."""
+
+    def __init__(self, region: Region, work: float, pulse: Callable[[], None]) -> None:
+        """The other moves get so much `work` in all, or at effort 1 if that is less."""
+        self._region, self._reward, self._pulse = region, _REWARD * work, pulse
+        self._random = np.random.default_rng(region.random)
+        self._degrees = np.diff(region.starts).astype(np.int64)
+        self._proven: set[Fraction] | None = set() if _is_simple(region) else None
+        self._exact = self._earned = self._allowed = 0.0  # the work that is left
+
+    def round(self, region: Region, allotted: int, budget: int, work: float) -> Region:
+        """Improve the curve at the vaccinations now `allotted`, or at the whole `budget`.
+
+        The other moves get so much `work` in this round.
+        """
+        self._region = region
+        self._exact += _EXACT * work
+        self._earned += (_FIRST + _BY_SEED * np.count_nonzero(region.thresholds == 0)) * work
+        self._allowed += _MOST * work
+        for target in allotted, budget:
+            self._solve(target)
+        while self._allowed > 0:
+            target = allotted if allotted and self._random.random() < 0.6 else budget
+            brink = _is_brink(region.smallest, target)
+            parent, price = self._start(target, 0.0 if brink else _RESHAPING)
+            if not brink and self._earned < _BY_NODE * int(region.smallest[parent]):
+                break
+            begun, before = int(region.totals[WORK]), _prospects(region.smallest, target)
+            self._episode(target, parent, price)
+            spent = int(region.totals[WORK]) - begun + _OVERHEAD
+            gained = (_prospects(region.smallest, target) < before).any()
+            self._earned += self._reward if gained else 0 if brink else -spent
+            self._allowed -= spent
+        return self._region
+
+    def _solve(self, target: int) -> None:
+        """Cut the whole graph until the hull is exact at this size of border."""
+        while self._proven is not None and self._exact > 0:
+            price, _ = price_at(self._region.smallest, target)
+            if not price or price in self._proven:
+                return
+            self._proven.add(price)
+            begun = int(self._region.totals[WORK])
+            self._cut(price, self._region.stamp, 0.0, _EVERYWHERE)
+            self._exact -= int(self._region.totals[WORK]) - begun
+
+    def _episode(self, target: int, parent: int, price: Fraction) -> None:
+        random, totals = self._random, self._region.totals
+        self._move(RECALL, parent)
+        # Of an outbreak that is not contained, only the fringe is in question.
+        large = totals[SIZE] > 10 * totals[BORDER] and parent <= target
+        staying = random.random() if large or random.random() < 0.5 else 0.0
+        hubs_first = random.random() < (0.8 if large else 0.3)
+        least = first = self._energy(price)
+        for _ in range(_REPEATS):
+            stamp = self._region.stamp
+            ranks = (-self._degrees if hubs_first else stamp) * (2 + random.random(len(stamp)))
+            reach = (
+                (self._degrees[stamp > 0].sum() + 20 * totals[BORDER]) * 8 ** random.random() / 2
+            )
+            self._cut(price, ranks, staying, int(reach))
+            self._move(SMOOTH, price=price)
+            if self._energy(price) >= least:
+                break
+            least = self._energy(price)
+        if least < first:
+            self._move(APPROACH, target, price)
+
+    def _start(self, target: int, reshaping: float) -> tuple[int, Fraction]:
+        """The border of a region to start from, and a price that may lead it toward the target."""
+        random, curve = self._random, np.minimum.accumulate(self._region.smallest)
+        curve = curve[: curve.argmin() + 1]
+        hull, parent = price_at(curve, target)
+        if (
+            hull and parent <= 2 * target + 20 and random.random() >= reshaping
+        ):  # narrow a wider border
+            if random.random() < 0.4:
+                price = float(hull) * 3 ** -random.random()
+            else:
+                price = max(float(price_at(curve, parent)[0]), 1) * 8 ** random.random()
+        else:  # reshape the best that the target pays for, at about the slope of the curve
+            parent = int(curve[: target + 1].argmin())
+            step = (int((target + 2) ** random.random() / 2) + 1) * random.choice([-1, 1])
+            other = min(max(parent + step, 0), len(curve) - 1)
+            slope = abs(int(curve[other]) - int(curve[parent])) / max(abs(other - parent), 1)
+            price = min(max(slope, 1), 3 * float(hull)) * 2 ** random.uniform(-1, 1)
+        return parent, Fraction(round(4 * max(price, 1)), 4)
+
+    def _cut(self, price: Fraction, ranks: Array, staying: float, reach: int) -> None:
+        """Become the best region of a band. A share of the nodes inside stay, by lowest rank."""
+        region = self._region = with_room(self._region)
+        inside = np.flatnonzero(region.stamp)
+        seeds = region.thresholds[inside] == 0
+        inside = inside[np.argsort(np.where(seeds, -np.inf, ranks[inside]), kind="stable")]
+        count = max(int(seeds.sum()), int(staying * len(inside)))
+        band = band_of(region, inside, count, reach)
+        barred = region.barred[band.nodes]
+        cut = vertex_cut(band.targets, band.exposed, barred, price, self._pulse, band.spared)
+        region.allowed.fill(False)
+        region.allowed[inside[:count]] = region.allowed[band.nodes[cut.infected]] = True
+        region.totals[WORK] += cut.work + _OVERHEAD + 4 * len(ranks) + 20 * len(inside)
+        load(region, region.allowed)
+
+    def _move(self, kind: int, border: int = 0, price: Fraction = Fraction(1)) -> None:
+        self._pulse()
+        self._region = with_room(self._region)
+        move(self._region, kind, border, price=float(price))
+
+    def _energy(self, price: Fraction) -> Fraction:
+        return int(self._region.totals[SIZE]) + price * int(self._region.totals[BORDER])
+
+
+def _is_simple(region: Region) -> bool:
+    """Whether any one source infects each node that is not vaccinated already."""
+    needed = region.thresholds if region.weights is None else region.thresholds[region.targets]
+    given = 1 if region.weights is None else region.weights
+    return bool(((needed <= given) | (needed >= LIMIT)).all())
+
+
+def _is_brink(smallest: Array, target: int) -> bool:
+    """Whether a few more vaccinations are known to halve a large outbreak."""
+    best = int(smallest[: target + 1].min())
+    return 2 * (int(smallest[: target + target // 12 + 3].min()) + target) < best
+
+
+def _prospects(smallest: Array, target: int) -> Array:
+    """The infections with this many vaccinations, and the hull there of the borders near it."""
+    curve = np.minimum.accumulate(smallest[: target + target // 4 + 5])
+    price, right = price_at(curve, target)
+    return np.array([curve[: target + 1][-1], curve[right] + float(price * (right - target))])
