@@ -35,9 +35,9 @@ from gpu_twoc.runtime.progress import notice, progress
 _TICKS = 100  # of the progress bar, for each start and improver
 
 
-def recipe(batch: Batch, shared: bool) -> tuple[list[Start], list[ImproverKind]]:
-    """The starts and the improvers for one run, or for all runs if they share a plan."""
-    if shared:  # as for seeds that are drawn
+def recipe(batch: Batch) -> tuple[list[Start], list[ImproverKind]]:
+    """The starts and the improvers for some runs that get one plan."""
+    if batch.has_many_seeds:
         if clusters.are_exact(batch):
             return [starts.degree, starts.strategies], [Clusters]
         general: list[Start] = [starts.degree, starts.strategies, starts.single_runs]
@@ -64,7 +64,7 @@ def _plans(problem: Problem, budgets: list[int], options: Options) -> Array:
     """`uint8 [budgets, runs or 1, nodes]`."""
     batch = problem.batch
     own = [problem] if options.shared else [*map(problem.run, range(batch.runs))]
-    recipes = [recipe(one.batch, options.shared) for one in own]
+    recipes = [recipe(one.batch) for one in own]
     steps = len(recipes[0][0]) + len(budgets) * sum(len(kinds) for _, kinds in recipes)
     plans = np.zeros((len(budgets), len(own), batch.nodes), np.uint8)
 

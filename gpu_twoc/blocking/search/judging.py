@@ -15,6 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gpu_twoc.backends.interface import Backend
 from gpu_twoc.backends.parts import in_parts
 from gpu_twoc.blocking.bits import as_bytes
 from gpu_twoc.blocking.problem import CHOOSING, Problem, united
@@ -70,7 +71,7 @@ class Judge:
         blocked = united(batch.placed(as_bytes(base)[None]), None)
         if batch.blocked is not None:
             blocked = united(blocked, batch.blocked[:1])
-        return Trials(Problem(replace(batch, blocked=blocked), self._backend), self._pulse)
+        return Trials(replace(batch, blocked=blocked, eligible=None), self._backend, self._pulse)
 
     def _race(self, trials: Trials, plans: Sequence[Array], share: float) -> int:
         """The samples double while several plans are close, and the work lasts."""
@@ -101,16 +102,15 @@ def _differences(plans: Sequence[Array]) -> Changes:
 
 
 class Trials:
-    """Simulations of plans that are given as changes to a base, which is the problem's `blocked`.
+    """Simulations of plans that are given as changes to a base, which is the batch's `blocked`.
 
     Attributes:
         count: The plans that a step of `mixed` takes, which fill a packed product.
         scenarios: Trial t of those meets the same run and draw as trial t + scenarios.
     """
 
-    def __init__(self, problem: Problem, pulse: Callable[[], None]) -> None:
-        self._batch, self._backend, self._pulse = problem.batch, problem.backend, pulse
-        batch = problem.batch
+    def __init__(self, batch: Batch, backend: Backend, pulse: Callable[[], None]) -> None:
+        self._batch, self._backend, self._pulse = batch, backend, pulse
         self.count = _LANES // min(batch.contagions, 2)
         self.scenarios = 1 if batch.runs == 1 and batch.chance is None else self.count // _REPEATS
 

@@ -23,6 +23,7 @@ _SWEEPS = (0.004, 0.012), (0.008, 0.04)
 _HEAT, _HEAT_IF_CERTAIN, _MEMORY = 0.1, 0.18, 0.85
 _FEWEST_COPIES, _MOST_VERTICES = 8, 2**23
 _STAGE = 0.85  # of a plan, what is left when all its worths are measured again
+_CHEAPEST = 1e-12  # of a vaccination, where the budget is more than can be used
 _OVERHEAD = 20_000  # the work that a sweep's Python is worth
 
 
@@ -66,7 +67,7 @@ class Annealer:
         load(forest, plan)
         measure(forest, np.flatnonzero(~self._ties.barred), False, worths)
         top = min(max(int(plan.sum()), budget), len(plan))
-        price = max(np.sort(worths)[-top], worths.max() * 1e-6, 1e-12)
+        price = max(np.sort(worths)[-top], worths.max() * 1e-6, _CHEAPEST)
         while (done := used / (share * self._work)) < 1:
             self._done, forest.totals[WORK] = begun + share * done, 0
             self._pulse(self._done)
@@ -80,6 +81,7 @@ class Annealer:
             for _ in range(4 if self.certain else 1):
                 pool = self._pool(forest.plan, worths / price)
                 price = sweep(forest, pool, worths, allowed, price, heat, memory, self.certain)
+                price = max(price, _CHEAPEST)
             plan, used = forest.plan.copy(), used + int(forest.totals[WORK]) + _OVERHEAD
         self._done = begun + share
         if self.certain or abs(int(plan.sum()) - budget) > 0.02 * budget + 1:

@@ -93,8 +93,8 @@ class StoredDraws:
         unblocked = builder.infections
         until = builder.work + _TRIMMING * self._size()
         for start in distinct([*starts, *self._walls(draws, budget)]):
-            if found and builder.work > until:
-                break
+            if found and builder.work > until and start.sum() > budget:
+                continue
             builder.become(start.ravel())
             ceiling = min((infections for infections, _ in found), default=builder.infections)
             if builder.trim(budget, ceiling, until - builder.work):
