@@ -1,3 +1,4 @@
+import gc
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,6 +8,10 @@ import torch
 from hypothesis import HealthCheck, settings
 
 from tests.emulation import Emulator
+
+# torch, Numba and the references make millions of lasting objects. At Python's usual pace, the
+# collector would search them for garbage again and again.
+gc.set_threshold(50_000)
 
 settings.register_profile(
     "seeded",
@@ -71,7 +76,23 @@ def networks():
     return Path(folder)
 
 
+# What the model rightly says of some of the random cases. tests/model/test_doubts.py checks both.
+DOUBTS = pytest.mark.filterwarnings("ignore:no node can reach", "ignore:the weights have no effect")
+
+
+def draws_cases(module):
+    """Whether a test module imports a maker of random cases."""
+    return not {"random_case", "cases", "limited"}.isdisjoint(vars(module))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the modules and tests stay to the end
+
+
 def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if draws_cases(item.module):
+            item.add_marker(DOUBTS)
     if not torch.cuda.is_available():
         config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("gpu")])
         items[:] = [item for item in items if not item.get_closest_marker("gpu")]

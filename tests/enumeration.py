@@ -3,7 +3,7 @@
 It shares no code with the product. All draws advance together, as rows of NumPy arrays.
 """
 
-from itertools import product
+from functools import reduce
 
 import numpy as np
 
@@ -18,8 +18,12 @@ class Enumeration:
         self.arcs = arcs
         choices = [{0: 1 - p, weight: p} if p < 1 else {weight: 1} for p, weight in arcs.values()]
         choices += thresholds
-        self.draws = np.array(list(product(*choices)), float).T
-        self.chances = np.prod(list(product(*(map(float, c.values()) for c in choices))), 1)
+        self.chances = reduce(np.kron, (np.array(list(c.values()), float) for c in choices))
+        self.draws = np.empty((len(choices), len(self.chances)))
+        before = 1  # the ways in which the earlier choices can fall
+        for row, choice in zip(self.draws, choices, strict=True):
+            row.reshape(before, len(choice), -1)[:] = np.array(list(choice), float)[:, None]
+            before *= len(choice)
 
     def infected(self, seeds, blocked=(), max_steps=None):
         """`bool [nodes, draws]`."""

@@ -49,7 +49,6 @@ def run(language, code, page, namespace):
     [page for page in PAGES if any(k == "python" or commands(c) for k, c, _ in examples(page))],
     ids=lambda page: page.name,
 )
-@pytest.mark.filterwarnings("error::UserWarning")
 def test_examples_run(page, tmp_path, monkeypatch, request):
     if any("jazz" in code for _, code, _ in examples(page)):
         request.getfixturevalue("networks")

@@ -1,7 +1,7 @@
 """Results do not depend on the settings that a caller's torch program runs under."""
 
 from contextlib import nullcontext
-from functools import partial
+from functools import cache, partial
 
 import networkx as nx
 import pytest
@@ -19,20 +19,26 @@ SETTINGS = {
 
 def results(method, backend, device, setting):
     with setting(device):
-        graph = tc.as_graph(nx.karate_club_graph()).to(device)
+        graph = tc.as_graph(nx.karate_club_graph(), weight=False).to(device)
         states = tc.sample_seeds(graph, runs=2, size=4, rng=0)
         threshold = tc.fractional_threshold(graph, 0.3)
-        plan = tc.block(graph, states, threshold, 3, method=method, backend=backend, rng=0)
+        options = {"method": method, "effort": 0.1 if method == "search" else None}
+        plan = tc.block(graph, states, threshold, 3, backend=backend, rng=0, **options)
         outcome = plan.outcome
         found = plan.blocked, plan.optimal, outcome.fraction, outcome.curve, outcome.times
         return [tensor.tolist() for tensor in found]
 
 
+@cache
+def under_no_setting(method, backend, device):
+    return results(method, backend, device, nullcontext)
+
+
 @pytest.mark.parametrize("setting", SETTINGS)
 @pytest.mark.parametrize("method", ["degree", "mcich", "search"])
 def test_heuristics(target, method, setting):
-    run = partial(results, method, target.backend, target.device)
-    assert run(SETTINGS[setting]) == run(nullcontext)
+    case = method, target.backend, target.device
+    assert results(*case, SETTINGS[setting]) == under_no_setting(*case)
 
 
 @pytest.mark.parametrize("method", ["ilp", "mcich-ilp"])
@@ -42,12 +48,12 @@ def test_integer_programs_with_a_default_device(method):
         found = results(method, "auto", "cpu", nullcontext)
     finally:
         torch.set_default_device(None)
-    assert found == results(method, "auto", "cpu", nullcontext)
+    assert found == under_no_setting(method, "auto", "cpu")
 
 
 def test_autocast_does_not_round_counts(target):
     """257 is the first count that bfloat16 cannot hold."""
     states = torch.tensor([0] + [1] * 257, device=target.device)
     with SETTINGS["autocast"](target.device):
-        outcome = tc.simulate(nx.star_graph(257), states, 257, backend=target.backend)
+        outcome = tc.simulate(nx.star_graph(257), states, 257, contagions=1, backend=target.backend)
     assert outcome.new_infections.tolist() == [1]

@@ -78,7 +78,7 @@ def test_the_frame_has_the_users_labels():
 
 
 def test_editing_a_plan_leaves_its_outcome_alone():
-    plan = tc.block(nx.path_graph(3), [1, 0, 0], 1, 1, method="mcich")
+    plan = tc.block(nx.path_graph(3), [1, 0, 0], 1, 1, method="mcich", contagions=1)
     plan.blocked.zero_()
     assert plan.outcome.times[0, :, 0].tolist() == [0, -1, -1]
 

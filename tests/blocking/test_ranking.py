@@ -11,8 +11,6 @@ from tests import reference
 from tests.backends.test_weights_and_chance import cases, some_blocked
 from tests.model.test_random_seeds import reference_times
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(no node can reach|weights have no effect)")
-
 
 @settings(max_examples=60)
 @given(case=cases(runs=(1, 3)), budget=st.integers(0, 5), kind=st.sampled_from("0su"))

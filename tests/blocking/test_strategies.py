@@ -14,8 +14,6 @@ import gpu_twoc as tc
 from tests.cases import random_case, vaccinations
 from tests.model.test_random_seeds import assert_follows, one_by_one
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(no node can reach|weights have no effect)")
-
 STRATEGIES = "adaptive-degree", "betweenness", "netshield", "acquaintance"
 
 

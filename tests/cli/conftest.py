@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import networkx as nx
 import pytest
@@ -16,11 +17,15 @@ def files(tmp_path, monkeypatch):
 
 @pytest.fixture
 def run(capsys, files):
-    """Run a command line beside `files`, and return its status, output and errors."""
+    """Run a command line beside `files`, and return its status, output and errors.
+
+    Our own warnings are among the errors, where a user reads them.
+    """
 
     def run(line):
         try:
-            status = main(line.split())
+            with warnings.catch_warnings(action="default", category=UserWarning):
+                status = main(line.split())
         except SystemExit as exit:
             status = exit.code
         return status, *capsys.readouterr()

@@ -10,7 +10,7 @@ import torch
 import gpu_twoc as tc
 from tests import reference_draws as draws
 
-pytestmark = [pytest.mark.filterwarnings("default"), pytest.mark.usefixtures("files")]
+pytestmark = pytest.mark.usefixtures("files")
 
 CASCADE = "karate.csv --threshold 1 --transmission 0.2 --runs 3 --size 2 --rng 4"
 
@@ -61,13 +61,14 @@ def test_what_vaccinations_prevent_is_paired_on_the_same_draws(run, record):
     assert float(last[2]) == pytest.approx(found["prevented_standard_error"], rel=0.05)
 
 
-@pytest.mark.parametrize("method", ["degree", "search"])
-def test_a_shared_plan_under_chance_on_fitted_and_fresh_seeds(record, method):
+@pytest.mark.parametrize(("method", "effort"), [("degree", None), ("search", 0.05)])
+def test_a_shared_plan_under_chance_on_fitted_and_fresh_seeds(record, method, effort):
     graph = tc.read_graph("karate.csv")
     states, fresh = tc.sample_seeds(graph, 6, size=2, rng=4).split(3)
-    options = {"method": method, "shared": True, "samples": 50}
+    options = {"method": method, "shared": True, "samples": 50, "effort": effort}
     plan = tc.block(graph, states, 1, 3, transmission=0.2, rng=4, **options)
-    found = record(f"block {CASCADE} --budget 3 --method {method} --shared --samples 50")
+    line = f"block {CASCADE} --budget 3 --method {method} --shared --samples 50"
+    found = record(line + (f" --effort {effort}" if effort else ""))
     assert_paired(found, plan.estimate, cascade(states, samples=50), (0, 1))
     judged = cascade(fresh, blocked=plan.blocked[0], samples=50)
     assert_paired(found["fresh"], judged, cascade(fresh, samples=50), (0, 1))

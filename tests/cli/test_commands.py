@@ -17,7 +17,7 @@ from gpu_twoc.cli import block
 from gpu_twoc.formats import datasets
 from gpu_twoc.model.seeding import SEEDINGS
 
-pytestmark = [pytest.mark.filterwarnings("default"), pytest.mark.usefixtures("files")]
+pytestmark = pytest.mark.usefixtures("files")
 
 EXAMPLE = tc.load_dataset("example")
 MIXED = torch.cat([torch.full((2000, 1), 2), tc.fractional_threshold(EXAMPLE, 0.3)], 1)

@@ -8,8 +8,6 @@ import pytest
 
 from tests.cli.test_sweep_and_report import Page
 
-pytestmark = pytest.mark.filterwarnings("default")
-
 LINE = "block school.csv --seeds ill.txt --contagions 1 --threshold 1 --budget 1"
 
 

@@ -17,8 +17,6 @@ from gpu_twoc.graph.structure import core_numbers
 from tests.formats.reading import arcs, noticed
 from tests.tables.test_streams import tarred, zipped
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 # name: the whole graph's nodes and edges, the giant component's, the size of its 20-core, and
 # the nodes infected from that core at thresholds 2, 3 and 4
 FIGURES = {

@@ -336,6 +336,7 @@ def test_a_formula_gives_its_stored_result(tmp_path):
     assert read(tmp_path, sheet(row))[0].labels.tolist() == [1, 7]
 
 
+@pytest.mark.filterwarnings("default:.*added up the weights")  # the command prints it
 def test_info_says_what_it_took(tmp_path, capsys):
     path = saved(tmp_path, lines((20 * (t + 1), 11 + t % 3, 12 + t % 3) for t in range(9)))
     assert main(["info", str(path), "--weight", "count"]) == 0

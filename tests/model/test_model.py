@@ -32,7 +32,6 @@ FINAL = [[3] * 4, [3] * 4, [0] * 4]
         torch.tensor(STATES, dtype=torch.uint32),
     ],
 )
-@pytest.mark.filterwarnings("error")
 def test_any_integer_tensor_or_array_is_taken(states):
     assert tc.simulate(PATH, states, 1).final.tolist() == FINAL
 
@@ -107,7 +106,8 @@ def test_inputs_are_neither_changed_nor_read_later(target):
     states = torch.tensor([[1, 0, 0, 0]], dtype=torch.uint8, device=target.device)
     blocked = torch.tensor([[0, 0, 0, 1]], dtype=torch.uint8, device=target.device)
     threshold = torch.ones((1, 4, 2), dtype=torch.int32, device=target.device)
-    outcome = tc.simulate(PATH, states, threshold, blocked=blocked, backend=target.backend)
+    options = {"blocked": blocked, "contagions": 2, "backend": target.backend}
+    outcome = tc.simulate(PATH, states, threshold, **options)
     assert [int(tensor.sum()) for tensor in (states, blocked, threshold)] == [1, 1, 8]
     for tensor in states, blocked, threshold, outcome.final:
         tensor.fill_(2)

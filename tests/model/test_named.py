@@ -14,8 +14,6 @@ import gpu_twoc as tc
 from gpu_twoc.model.batch import make_batch
 from gpu_twoc.model.options import Model
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
 # The path Zed - Kim - Max - Abe, whose nodes are in the order Abe, Kim, Max, Zed.
 GRAPH = tc.as_graph(
     pd.DataFrame({"source": ["Zed", "Kim", "Max"], "target": ["Kim", "Max", "Abe"]})

@@ -20,9 +20,7 @@ from tests import reference_draws as draws
 from tests.backends.test_weights_and_chance import cases, some_blocked
 from tests.test_estimation import MODELS, tiny_problem
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(no node can reach|weights have no effect|no 20-core)"
-)
+pytestmark = pytest.mark.filterwarnings("ignore:no 20-core")
 
 # A triangle with a tail, and a star on its far end.
 KITE = nx.Graph([(0, 1), (0, 2), (1, 2), (2, 3), (3, 4), (4, 5), (4, 6), (4, 7)])

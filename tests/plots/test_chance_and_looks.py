@@ -103,7 +103,10 @@ def test_the_network_of_an_estimate_shows_each_nodes_risk():
 
 @pytest.mark.parametrize("run", [5, 37])
 def test_under_chance_the_saved_are_those_of_the_same_draw(run):
-    states, chance = np.eye(34, dtype=int)[[4] * 40], {"transmission": 0.4, "rng": 3}
+    states, chance = (
+        np.eye(34, dtype=int)[[4] * 40],
+        {"transmission": 0.4, "rng": 3, "contagions": 1},
+    )
     blocked = np.eye(34, dtype=int)[0]
     free, held = (tc.simulate(KARATE, states, 1, blocked=b, **chance) for b in (None, blocked))
     ax = plots.network(held, run=run, positions={v: (v, 0) for v in range(34)}, ax=axes())

@@ -117,7 +117,7 @@ def test_labels_of_graphs_and_methods_stay_text(results, plot):
 
 def test_labels_of_outcomes_and_nodes_stay_text(figure_2, ax):
     assert set(AWKWARD) <= set(texts(plots.curves(dict.fromkeys(AWKWARD, figure_2), ax=ax)))
-    outcome = tc.simulate(nx.path_graph([*AWKWARD, "a\0b"]), [1, 0, 0, 0, 0], 1)
+    outcome = tc.simulate(nx.path_graph([*AWKWARD, "a\0b"]), [1, 0, 0, 0, 0], 1, contagions=1)
     assert {*AWKWARD, r"a\x00b"} <= set(texts(plots.network(outcome, ax=Figure().subplots())))
 
 

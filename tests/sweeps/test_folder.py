@@ -203,7 +203,8 @@ def test_a_folder_of_format_1_opens_and_can_be_widened(tmp_path):
 
     before = snapshot(old / "results/cells")
     (old / "sweep.toml").write_text((old / "sweep.toml").read_text().replace("[2]", "[2, 3]"))
-    widened = tc.sweep(old / "sweep.toml", old / "results")
+    with pytest.warns(UserWarning, match="no 20-core"):
+        widened = tc.sweep(old / "sweep.toml", old / "results")
     assert widened["budget"].tolist() == [0, 0, 2, 2, 3, 3]
     assert before.items() <= snapshot(old / "results/cells").items()
 
