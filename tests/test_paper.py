@@ -9,6 +9,9 @@ from experiments.paper import properties
 from gpu_twoc.formats import datasets
 from gpu_twoc.sweeps.config import read_sweep
 
+# The studies' smallest budgets come to nothing on the graph that stands in for theirs.
+pytestmark = pytest.mark.filterwarnings("ignore:the budget.* of 34 nodes, rounds to 0")
+
 
 @pytest.fixture
 def small_networks(monkeypatch):

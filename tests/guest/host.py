@@ -36,11 +36,11 @@ def digest(value):
     return hashlib.sha256(repr(value).encode()).hexdigest()
 
 
-def public(result):
+def public(result, but=None):
     """Every attribute, lazy or not, and what every method gives."""
     found = {"repr": repr(result)}
     for name in dir(result):
-        if not name.startswith("_"):
+        if not name.startswith("_") and name != but:
             value = getattr(result, name)
             found[name] = digest(value() if callable(value) else value)
     return found
@@ -152,7 +152,8 @@ def without_jit(_folder):
     from gpu_twoc.cli import main
 
     with warnings.catch_warnings(record=True, action="always") as told:
-        found = {name: public(result) for name, result in results("auto").items()}
+        made = results("auto")
+        found = {name: public(result, but="ranking") for name, result in made.items()}
     path, errors = (nx.path_graph(9), [3] + [0] * 8, 1), []
     for options in (
         {"backend": "cpu"},
@@ -165,6 +166,10 @@ def without_jit(_folder):
             tc.block(*path, 1, rng=0, **options)
         except ValueError as error:
             errors.append(str(error))
+    try:
+        made["unknown seeds"].ranking()
+    except ValueError as error:
+        errors.append(str(error))
     statuses = [main(["info", "example"]), main(["doctor"]), main(["compile"])]
     told = [str(one.message) for one in told]
     return {"results": found, "told": told, "errors": errors, "statuses": statuses}

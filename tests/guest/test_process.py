@@ -53,8 +53,9 @@ def test_a_child_gets_one_thread_where_openmp_cannot_end_its_team(monkeypatch, s
 
 def test_with_numba_turned_off_torch_does_the_work_and_the_rest_says_why_not(tmp_path):
     found, errors = observe("without_jit", tmp_path, NUMBA_DISABLE_JIT="1")
-    assert found["results"] == {k: host.public(one) for k, one in host.results("cpu").items()}
+    expected = {name: host.public(one, but="ranking") for name, one in host.results("cpu").items()}
+    assert found["results"] == expected
     assert ["NUMBA_DISABLE_JIT" in text for text in found["told"]] == [True]
-    assert ["NUMBA_DISABLE_JIT" in text for text in found["errors"]] == [True] * 5
+    assert ["NUMBA_DISABLE_JIT" in text for text in found["errors"]] == [True] * 6
     assert found["statuses"] == [0, 0, 2]
     assert "filling the cache needs Numba" in errors
