@@ -278,6 +278,7 @@ def test_files_annotations_and_plots(gpu, tmp_path):
         "--report plan.html",
     ],
 )
+@pytest.mark.filterwarnings("ignore:a shared plan does best")
 def test_commands(gpu, tmp_path, monkeypatch, capsys, line):
     monkeypatch.chdir(tmp_path)
     nx.write_edgelist(NETWORK, "edges.txt", data=False)

@@ -9,8 +9,8 @@ from experiments.paper import properties
 from gpu_twoc.formats import datasets
 from gpu_twoc.sweeps.config import read_sweep
 
-# The studies' smallest budgets come to nothing on the graph that stands in for theirs.
-pytestmark = pytest.mark.filterwarnings("ignore:the budget.* of 34 nodes, rounds to 0")
+# The graph that stands in for the studies' is too small for their budgets and cores.
+pytestmark = pytest.mark.filterwarnings("ignore:the budget.* of 34 nodes", "ignore:no 20-core")
 
 
 @pytest.fixture
