@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import gpu_twoc as tc
 from gpu_twoc.blocking.search.clusters.forest import load, new_forest
 from gpu_twoc.blocking.search.clusters.moves import measure, sweep
+from gpu_twoc.blocking.search.clusters.recutting import recut
 from gpu_twoc.blocking.search.clusters.ties import are_exact, ties_of
 from gpu_twoc.model.batch import make_batch
 from gpu_twoc.model.options import Model
@@ -53,6 +54,16 @@ def test_worths_stay_exact_from_change_to_change(seed, p, size):
             measure(forest, np.array([node]), True, worths)
             change = abs(cost(forest, graph, forest.plan) - before)
             assert worths[node] == pytest.approx(change, abs=1e-9)
+
+
+def test_a_recut_parts_the_communities_that_pay_and_keeps_the_other_walls():
+    network = nx.disjoint_union_all(map(nx.complete_graph, (120, 20, 20, 30)))
+    gates = {190: 120, 191: 120, 192: 140, 193: 160}
+    network.add_edges_from((gate, v) for gate, own in gates.items() for v in (0, 1, own, own + 1))
+    network.add_edges_from((gate, gate - 100 + more) for gate in gates for more in (0, 4))
+    network.add_edges_from((gate, gates[gate] + gate - 185) for gate in gates)
+    found = recut(ties(batch_of(network, tc.RandomSeeds())), np.arange(194) == 193, 4, lambda: None)
+    assert np.flatnonzero(found).tolist() == list(gates)
 
 
 def test_each_copy_keeps_each_edge_with_its_own_probability():

@@ -3,11 +3,12 @@
     ties, percolation   the model as an undirected graph, and copies of it that keep edges by chance
     forest              their clusters, under a plan that changes
     moves, annealing    improving a plan there
+    recutting           a far larger move, where all edges are certain
 
 Each start is brought down to the budget by giving back what is needed least. The best of them is
 annealed, and so is the largest start, down to the budget. Then, in turns, nodes on the shortest
-paths that are left are added to the best plan, and it anneals down again. Plans are compared on
-copies that made none of them. The field calls the problem network dismantling.
+paths that are left are added to the best plan, and it anneals down again; or it is recut. Plans are
+compared on copies that made none of them. The field calls the problem network dismantling.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ from gpu_twoc.blocking.baselines.betweenness import most_between
 from gpu_twoc.blocking.baselines.remainder import without
 from gpu_twoc.blocking.search.clusters.annealing import Annealer
 from gpu_twoc.blocking.search.clusters.forest import load
+from gpu_twoc.blocking.search.clusters.recutting import recut
 from gpu_twoc.blocking.search.clusters.ties import are_exact, ties_of
 from gpu_twoc.blocking.search.judging import distinct
 from gpu_twoc.blocking.search.task import Task, within
@@ -58,9 +60,13 @@ class Clusters:
         best = _best(annealer, [annealer.met(forest, plan) for plan in starts], 0.01)
         largest = max(reversed(starts), key=np.count_nonzero)
         found = [best, annealer.annealed(best, share), annealer.annealed(largest, share)]
-        for _ in range(turns):
+        for turn in range(turns):
             best = _best(annealer, found, 0.01)
-            found = [best, annealer.annealed(self._widened(best, budget), share)]
+            if annealer.certain and turn % 3 == 1:
+                changed = annealer.met(forest, recut(self._ties, best, budget, task.pulse))
+                found = [best, changed, annealer.annealed(changed, share, gently=True)]
+            else:
+                found = [best, annealer.annealed(self._widened(best, budget), share)]
         best = _best(annealer, found, 0.01)
         found = [annealer.annealed(best, polish, gently=True), best, *within(starts, budget)]
         best = _best(annealer, found, 0.04).reshape(task.open.shape)
