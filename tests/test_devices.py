@@ -76,7 +76,8 @@ def test_the_pretend_device_refuses_what_a_real_one_does(pretend, emulated):
     ("threshold", "options"),
     [
         *((2, {"method": one}) for one in ("random", "degree", "mcich", "mcich-ilp", "ilp")),
-        *((2, {"method": one, "shared": True}) for one in ("degree", "ilp")),
+        (2, {"method": "degree", "shared": True}),
+        (2, {"method": "ilp", "shared": True, "bound": True, "effort": 0.05}),
         (2, {"effort": 0.05, "shared": True}),
         (2, {"effort": 0.05, "max_steps": 2}),
         (tc.Interacting(2, 2, 3, 3), {"effort": 0.05}),

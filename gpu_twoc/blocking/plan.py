@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from torch import Tensor
 
-from gpu_twoc.blocking.bits import as_bits
 from gpu_twoc.blocking.problem import Choice, Problem, united
 from gpu_twoc.estimation import Estimate, estimate_of
 from gpu_twoc.runtime import checks
@@ -66,32 +65,9 @@ class Plan:
         `new_infections`: those left with that row and all above it, or under chance their mean in
         the samples of `estimate`. A shared plan has one order for all its runs.
         """
-        import pandas as pd
+        from gpu_twoc.blocking.ranking import ranking_of
 
-        from gpu_twoc.blocking.ranking import infections_after, order_of
-
-        batch = self.outcome._batch if self.estimate is None else self.estimate._batch
-        run = checks.integer("run", run, 0, batch.runs - 1)
-        samples = 1 if self.estimate is None else self.estimate.new_infections.shape[1]
-        whole = Problem(
-            replace(batch, blocked=self._given, eligible=None), self.outcome._backend, samples
-        )
-        own = whole.run(run)
-        assert batch.blocked is not None
-        new = batch.blocked[min(run, len(batch.blocked) - 1)]
-        new = new if own.batch.blocked is None else new & ~own.batch.blocked[0]
-        order = order_of(
-            whole if self._shared else own, as_bits(new.cpu().numpy(), batch.contagions)
-        )
-        contagions, nodes = np.divmod(order, batch.nodes)
-        return pd.DataFrame(
-            {
-                "rank": np.arange(len(order)) + 1,
-                "node": batch.graph.labels[nodes],
-                "contagion": contagions + 1,
-                "new_infections": infections_after(own, order),
-            }
-        )
+        return ranking_of(self, [checks.integer("run", run, 0, len(self.blocked) - 1)])
 
     def __repr__(self) -> str:
         return f"Plan(outcome={self.outcome!r}, optimal in {int(self.optimal.sum())} runs)"

@@ -12,8 +12,14 @@ contagions interact or stop early, each stage is simulated.
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+
+from gpu_twoc.blocking.bits import as_bits
+from gpu_twoc.blocking.plan import Plan
 from gpu_twoc.blocking.problem import CHOOSING, Problem
 from gpu_twoc.blocking.search.judging import Judge
 from gpu_twoc.blocking.search.stored import are_exact
@@ -30,7 +36,30 @@ _SIZE, _FEWEST, _MOST = 3e6, 64, 100_000  # of a store, in copies and in samples
 _STAGES_AT_ONCE = 1024
 
 
-def order_of(problem: Problem, plan: Array) -> Array:
+def ranking_of(plan: Plan, runs: Sequence[int]) -> pd.DataFrame:
+    """`Plan.ranking` for one run; or for several that share the plan, with their means."""
+    batch = plan.outcome._batch if plan.estimate is None else plan.estimate._batch
+    samples = 1 if plan.estimate is None else plan.estimate.new_infections.shape[1]
+    before = replace(batch, blocked=plan._given, eligible=None)
+    whole = Problem(before, plan.outcome._backend, samples)
+    first = whole.run(runs[0])
+    assert batch.blocked is not None
+    new = batch.blocked[min(runs[0], len(batch.blocked) - 1)]
+    new = new if first.batch.blocked is None else new & ~first.batch.blocked[0]
+    order = _order(whole if plan._shared else first, as_bits(new.cpu().numpy(), batch.contagions))
+    left = [_infections_after(whole.run(run), order) for run in runs]
+    contagions, nodes = np.divmod(order, batch.nodes)
+    return pd.DataFrame(
+        {
+            "rank": np.arange(len(order)) + 1,
+            "node": batch.graph.labels[nodes],
+            "contagion": contagions + 1,
+            "new_infections": left[0] if len(runs) == 1 else np.mean(left, 0),
+        }
+    )
+
+
+def _order(problem: Problem, plan: Array) -> Array:
     """The vaccinations of a plan, `bool [contagions, nodes]`, for all runs of the problem."""
     count = int(plan.sum())
     if count < 2:
@@ -53,7 +82,7 @@ def order_of(problem: Problem, plan: Array) -> Array:
     return min(orders, key=lambda pair: pair[0])[1]
 
 
-def infections_after(problem: Problem, order: Array) -> Array:
+def _infections_after(problem: Problem, order: Array) -> Array:
     """The new infections of one run with each vaccination and all before it.
 
     Under chance they are means over the problem's samples.

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING
 
 from gpu_twoc.blocking.plan import Plan
-from gpu_twoc.blocking.problem import Problem
 from gpu_twoc.runtime.progress import progress
 from gpu_twoc.tables.fields import label_field
 from gpu_twoc.tables.output import write_csv
@@ -24,6 +21,8 @@ def write_ranking(path: str | PathLike[str], plan: Plan) -> None:
 
     A plan for any seeds has one order and no `run`, and its infections are means over the runs.
     """
+    from gpu_twoc.blocking.ranking import ranking_of  # which imports Numba
+
     batch, header = plan.outcome._batch, ",".join(_COLUMNS)
     with progress("rankings", batch.runs) as advance:
 
@@ -33,25 +32,11 @@ def write_ranking(path: str | PathLike[str], plan: Plan) -> None:
             return lines
 
         if plan._shared or batch.imported:
-            write_csv(path, header, [_lines(_over_runs(plan, advance), "")], batch.graph.labels)
+            write_csv(
+                path, header, [_lines(ranking_of(plan, range(batch.runs)), "")], batch.graph.labels
+            )
         else:
             write_csv(path, f"run,{header}", map(block, range(batch.runs)), batch.graph.labels)
-
-
-def _over_runs(plan: Plan, advance: Callable[[int], object]) -> pd.DataFrame:
-    """The one order of all runs, which is costly to find, with their mean infections."""
-    from gpu_twoc.blocking.ranking import infections_after  # which imports Numba
-
-    ranking, batch = plan.ranking(), replace(plan.outcome._batch, eligible=None)
-    nodes = batch.graph.index(ranking["node"].tolist()).cpu().numpy()
-    order = (ranking["contagion"].to_numpy() - 1) * batch.nodes + nodes
-    samples = 1 if plan.estimate is None else plan.estimate.new_infections.shape[1]
-    whole = Problem(replace(batch, blocked=plan._given), plan.outcome._backend, samples)
-    total = ranking["new_infections"].to_numpy()
-    for run in range(1, batch.runs):
-        total = total + infections_after(whole.run(run), order)
-        advance(1)
-    return ranking.assign(new_infections=total / batch.runs)
 
 
 def _lines(ranking: pd.DataFrame, start: str) -> str:

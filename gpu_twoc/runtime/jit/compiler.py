@@ -53,7 +53,8 @@ def refuse(asker: str) -> NoReturn:
     raise ValueError(
         f"{asker} needs Numba's compiler, which NUMBA_DISABLE_JIT turns off; unset that. Without "
         "the compiler, backend='auto' can simulate, estimate, and block by 'mcich', 'mcich-ilp', "
-        "or most baselines, but not by 'search', 'ilp' or 'betweenness', or with bound=True"
+        "or most baselines, but not by 'search', 'ilp' or 'betweenness', or with bound=True, and "
+        "cannot rank a plan"
     )
 
 
