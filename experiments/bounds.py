@@ -56,11 +56,15 @@ def instances(given: argparse.Namespace) -> None:
 
 
 def gaps(given: argparse.Namespace) -> None:
-    print_head("network", *(f"threshold {threshold}" for threshold in given.thresholds))
+    print_head(
+        "network",
+        *(f"threshold {t:g}" if t >= 1 else f"a share of {t:.0%}" for t in given.thresholds),
+    )
     for name in given.networks:
         graph, states = workload(name, given.runs)
         fields = []
-        for threshold in given.thresholds:
+        for t in given.thresholds:
+            threshold = int(t) if t >= 1 else tc.fractional_threshold(graph, t)
             plans = [tc.block(graph, states, threshold, one, bound=True, rng=0) for one in BUDGETS]
             if any((plan.lower_bound > plan.outcome.new_infections).any() for plan in plans):
                 raise AssertionError("a bound is above a plan")
@@ -78,7 +82,13 @@ def main() -> None:
     )
     parser.add_argument("tables", nargs="+", choices=tables)
     parser.add_argument("--networks", nargs="+", choices=NETWORKS, default=list(NETWORKS))
-    parser.add_argument("--thresholds", nargs="+", type=int, default=list(THRESHOLDS))
+    parser.add_argument(
+        "--thresholds",
+        nargs="+",
+        type=float,
+        default=list(THRESHOLDS),
+        help="counts, or shares below 1",
+    )
     parser.add_argument("--runs", type=int, default=2)
     parser.add_argument("--effort", type=float, default=1.0, help="of the bound, in `instances`")
     given = parser.parse_args()

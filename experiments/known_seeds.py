@@ -1,6 +1,6 @@
 """`search` on generated cases unlike the paper's grid; docs/search.md has the results.
 
-    python -m experiments.known_seeds [--cases 48] [--rng 2]
+    python -m experiments.known_seeds [--cases 24] [--rng 2]
 
 The cases vary the graph, the seeds, the thresholds and the budget. Each is compared with the best
 of plain minimum cuts, the baselines, `mcich`, `ilp` and ten times the effort. `search` was tuned on
@@ -36,7 +36,7 @@ THRESHOLDS = "threshold 1", "counts", "shares", "by node"
 BUDGETS = {"tiny": (0.03, 0.15), "middling": (0.3, 0.8), "just short": (0.9, 1), "enough": (1, 1.1)}
 BASELINES = "degree", "adaptive-degree", "netshield", "betweenness", "mcich"
 PRICES, REPEATS = (1, 2, 3, 6, 9, 12, 18, 30, 60, 120), 6
-ILP_SECONDS = 3
+ILP_SECONDS = 2
 
 
 class Case(NamedTuple):
@@ -163,7 +163,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("--cases", type=int, default=48)
+    parser.add_argument("--cases", type=int, default=24)
     parser.add_argument("--rng", type=int, default=2)
     given = parser.parse_args()
     print_machine()

@@ -24,12 +24,13 @@ from gpu_twoc.runtime.arrays import Array
 _OVERHEAD = 40_000  # what a cut costs outside the kernels, as arcs read
 _EVERYWHERE = 2**62
 _REPEATS = 4  # cuts at one price, while they gain
-_RESHAPING = 0.35  # the share of episodes that start within the target, if they have the choice
 # Work, as multiples of that of the other moves. The most for exact cuts, and for episodes.
 _EXACT, _MOST = 10, 5
-# Episodes earn theirs: a little in any case, more for each seed, and more for each one that gains.
-_FIRST, _BY_SEED, _REWARD = 0.04, 0.006, 0.15
+# Episodes earn theirs: a little in any case, more for each seed beyond a few, for the share of the
+# nodes that may be vaccinated, and for each gain.
+_FIRST, _BY_SEED, _FEW, _BY_SHARE, _REWARD = 0.04, 0.012, 20, 8, 0.15
 _BY_NODE = 500  # an episode waits until it has earned so many arcs for each node of its region
+_FREE = 5  # episodes at the brink that need not be earned, for each round and each gain
 
 
 class Cutter:
@@ -50,22 +51,28 @@ class Cutter:
         """
         self._region = region
         self._exact += _EXACT * work
-        self._earned += (_FIRST + _BY_SEED * np.count_nonzero(region.thresholds == 0)) * work
+        seeds = max(int(np.count_nonzero(region.thresholds == 0)) - _FEW, 0)
+        self._earned += (_FIRST + _BY_SEED * seeds + _BY_SHARE * allotted / len(region.need)) * work
         self._allowed += _MOST * work
         for target in allotted, budget:
             self._solve(target)
+        free = _FREE
         while self._allowed > 0:
             target = allotted if allotted and self._random.random() < 0.6 else budget
-            brink = _is_brink(region.smallest, target)
-            parent, price = self._start(target, 0.0 if brink else _RESHAPING)
+            brink = free > 0 and _is_brink(region.smallest, target)
+            parent, price = self._start(target, brink)
             if not brink and self._earned < _BY_NODE * int(region.smallest[parent]):
                 break
             begun, before = int(region.totals[WORK]), _prospects(region.smallest, target)
             self._episode(target, parent, price)
             spent = int(region.totals[WORK]) - begun + _OVERHEAD
-            gained = (_prospects(region.smallest, target) < before).any()
-            self._earned += self._reward if gained else 0 if brink else -spent
             self._allowed -= spent
+            if (_prospects(region.smallest, target) < before).any():
+                self._earned, free = self._earned + self._reward, _FREE
+            elif brink:
+                free -= 1
+            else:
+                self._earned -= spent
         return self._region
 
     def _solve(self, target: int) -> None:
@@ -83,17 +90,15 @@ class Cutter:
         random, totals = self._random, self._region.totals
         self._move(RECALL, parent)
         # Of an outbreak that is not contained, only the fringe is in question.
-        large = totals[SIZE] > 10 * totals[BORDER] and parent <= target
-        staying = random.random() if large or random.random() < 0.5 else 0.0
-        hubs_first = random.random() < (0.8 if large else 0.3)
+        large = parent <= target and totals[SIZE] > 10 * totals[BORDER]
+        staying = random.random() if large or random.random() < 0.35 else 0.0
+        hubs_first = random.random() < (0.8 if large else 0.5)
         least = first = self._energy(price)
         for _ in range(_REPEATS):
             stamp = self._region.stamp
             ranks = (-self._degrees if hubs_first else stamp) * (2 + random.random(len(stamp)))
-            reach = (
-                (self._degrees[stamp > 0].sum() + 20 * totals[BORDER]) * 8 ** random.random() / 2
-            )
-            self._cut(price, ranks, staying, int(reach))
+            arcs = self._degrees[stamp > 0].sum() + 20 * totals[BORDER]
+            self._cut(price, ranks, staying, int(arcs * 30 ** random.random()))
             self._move(SMOOTH, price=price)
             if self._energy(price) >= least:
                 break
@@ -101,18 +106,20 @@ class Cutter:
         if least < first:
             self._move(APPROACH, target, price)
 
-    def _start(self, target: int, reshaping: float) -> tuple[int, Fraction]:
+    def _start(self, target: int, brink: bool) -> tuple[int, Fraction]:
         """The border of a region to start from, and a price that may lead it toward the target."""
         random, curve = self._random, np.minimum.accumulate(self._region.smallest)
         curve = curve[: curve.argmin() + 1]
         hull, parent = price_at(curve, target)
-        if (
-            hull and parent <= 2 * target + 20 and random.random() >= reshaping
-        ):  # narrow a wider border
-            if random.random() < 0.4:
-                price = float(hull) * 3 ** -random.random()
-            else:
-                price = max(float(price_at(curve, parent)[0]), 1) * 8 ** random.random()
+        near = hull > 0 and parent <= 2 * target + 20
+        kind = random.uniform(0, 0.4 if brink else 1) if near else 1
+        if kind < 0.25:  # narrow the border at the hull's next corner
+            price = max(float(price_at(curve, parent)[0]), 1) * 8 ** random.random()
+        elif kind < 0.4:
+            price = float(hull) * 3 ** -random.random()
+        elif kind < 0.75:  # start afresh from any wider border
+            parent = int(curve[: random.integers(target, len(curve)) + 1].argmin())
+            price = float(hull) * 2 ** random.uniform(-0.7, 0.7)
         else:  # reshape the best that the target pays for, at about the slope of the curve
             parent = int(curve[: target + 1].argmin())
             step = (int((target + 2) ** random.random() / 2) + 1) * random.choice([-1, 1])
