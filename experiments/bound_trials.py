@@ -1,24 +1,31 @@
-"""Two uses of the relaxation beyond the bound; docs/bounds.md says what came of them.
+"""Trials around the relaxation; docs/bounds.md says what came of them.
 
 python -m experiments.bound_trials cuts    its rows, or its exposed hubs, in `ilp`'s program
 python -m experiments.bound_trials start   its z as further starts for `search`
+python -m experiments.bound_trials flows   bounds from flows above threshold 1, beside its own
 """
 
 from __future__ import annotations
 
 import argparse
+import itertools
+import math
 import time
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse
+from scipy.optimize import linprog
 
 import gpu_twoc as tc
 from experiments import bounds, ilp
 from experiments.harness import print_head, print_machine, print_row, workload
 from gpu_twoc.blocking.bits import as_bits
+from gpu_twoc.blocking.bounds import prove
+from gpu_twoc.blocking.bounds.cuts import Hull
 from gpu_twoc.blocking.bounds.passes import NO_GOAL, settle
 from gpu_twoc.blocking.bounds.probing import probe
-from gpu_twoc.blocking.bounds.relaxation import Certificate, Relaxation
+from gpu_twoc.blocking.bounds.relaxation import Allowance, Certificate, Relaxation
 from gpu_twoc.blocking.cascade import Cascade, cascade_of
 from gpu_twoc.blocking.problem import Problem
 from gpu_twoc.blocking.programs.ilp import program_of
@@ -67,7 +74,8 @@ def cuts(numbers: list[int]) -> None:
         plan = np.flatnonzero(as_bits(blocked, 2))
         cascade = cascade_of(tc.simulate(graph, one.states(graph), one.threshold)._batch)
         exposed = cascade.exposed(one.budget)
-        hubs = probe(Relaxation(cascade, lambda: None, None), one.budget, one.budget, 4e7) >= 0
+        relaxation, allowed = Relaxation(cascade, lambda: None, None), Allowance(4e7, 0, math.inf)
+        hubs = probe(relaxation, one.budget, one.budget, allowed) >= 0
         plain, probed = (program_of(cascade, e, one.budget, plan) for e in (exposed, hubs))
         fields = []
         for program in plain, with_cuts(plain, cascade, one.budget, exposed), probed:
@@ -103,15 +111,65 @@ def start() -> None:
         print_row(name, threshold, budget, *totals)
 
 
+def by_lone_arcs(cascade: Cascade, exposed: np.ndarray, budget: int) -> int:
+    """The bound from cuts over only those arcs that infect their target alone."""
+    arcs = cascade.weights.copy()
+    arcs.data *= arcs.data >= cascade.need.repeat(np.diff(arcs.indptr))
+    arcs.eliminate_zeros()
+    hull = Hull(Relaxation(replace(cascade, weights=arcs), lambda: None, None), exposed, budget)
+    curve = np.zeros(budget + 1, np.int64)
+    while hull.raise_curve(curve, budget):
+        pass
+    return int(curve[budget])
+
+
+def by_best_flow(cascade: Cascade, exposed: np.ndarray, budget: int) -> int:
+    """The bound from the best flow in which each case forfeits its need - 1 largest inflows.
+
+    The variables are each arc's flow, each case's largest inflow, what it passes on or keeps, and
+    the price, above which none passes. A case keeps at most 1, and the bound is what all keep,
+    less price x budget.
+    """
+    arcs, each = cascade.targets.tocoo(), scipy.sparse.eye_array(len(exposed), format="csr")
+    tails, heads = each[arcs.row[~exposed[arcs.col]]], each[arcs.col[~exposed[arcs.col]]]
+    forfeit, count = scipy.sparse.diags_array(cascade.need - 1.0, format="csr"), tails.shape[0]
+    rows = [
+        [-tails.T, None, each, None],
+        [-heads.T.tocsr()[~exposed], forfeit[~exposed], each[~exposed], None],
+        [scipy.sparse.eye_array(count), -heads, None, None],
+        [None, None, each, -np.ones((len(exposed), 1))],
+    ]
+    matrix = scipy.sparse.block_array(rows)
+    costs = np.repeat([1, 0, -1, budget], [count, len(exposed), len(exposed), 1])
+    limits = np.arange(matrix.shape[0]) < len(exposed)
+    return math.ceil(-linprog(costs, matrix, limits, method="highs-ipm").fun - 1e-6)
+
+
+def flows() -> None:
+    """On Jazz, with one contagion. All three bounds know of the same exposed hubs."""
+    print_head("threshold", "budget", "`search`", "the bound", "lone arcs", "the best flow")
+    graph = tc.load_dataset("jazz")
+    states = tc.sample_seeds(graph, 1, size=8, contagions=1, rng=0)
+    for threshold, budget in itertools.product((2, 3, 4), (10, 20, 30)):
+        outcome = tc.block(graph, states, threshold, budget, contagions=1, rng=0).outcome
+        run = tc.simulate(graph, states, threshold, contagions=1)._batch
+        cascade, (bound, hubs) = cascade_of(run), prove([run], budget, 1, 10**9, lambda: None)
+        hubs = cascade.exposed(budget, known=hubs)
+        found = [bound, *(by(cascade, hubs, budget) for by in (by_lone_arcs, by_best_flow))]
+        if max(found) > outcome.new_infections:
+            raise AssertionError("a bound is above a plan")
+        print_row(threshold, budget, int(outcome.new_infections), *found)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("trial", choices=["cuts", "start"])
+    parser.add_argument("trial", choices=["cuts", "start", "flows"])
     parser.add_argument("--instances", nargs="+", type=int, default=JAZZ)
     given = parser.parse_args()
     print_machine()
     if given.trial == "cuts":
         cuts(given.instances)
     else:
-        start()
+        {"start": start, "flows": flows}[given.trial]()

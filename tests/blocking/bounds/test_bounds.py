@@ -56,6 +56,14 @@ def test_the_proofs_check_in_exact_arithmetic(budget, **shape):
     assert bound <= checker.proven(claims, budget) + untouched(problem)
 
 
+@settings(max_examples=25)
+@given(**limits((None,)), contagions=st.integers(1, 2), budget=st.integers(1, 6))
+def test_the_proofs_from_cuts_check_in_exact_arithmetic(budget, **shape):
+    problem = limited(nodes=40, degree=3, top=1, runs=1, kind="one", **shape)
+    bound, claims = proof(problem.block(budget=0, method="degree").outcome, budget)
+    assert bound <= checker.proven(claims, budget) + untouched(problem)
+
+
 def untouched(problem):
     """The infections of the contagions that no open vaccination touches."""
     case = problem.case
