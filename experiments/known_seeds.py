@@ -168,6 +168,7 @@ def main() -> None:
     given = parser.parse_args()
     print_machine()
     warnings.filterwarnings("ignore", "the weights have no effect")  # at threshold 1
+    warnings.filterwarnings("ignore", ".*cut the search short")  # of `ilp`
     kinds, rows = [], []
     for case in itertools.islice(cases(given.rng), given.cases):
         found = compare(case)

@@ -1,5 +1,6 @@
 """The move by minimum cuts, against the reference and SciPy's linear programs."""
 
+import json
 from fractions import Fraction
 
 import networkx as nx
@@ -98,3 +99,18 @@ def test_under_chance_the_cuts_are_among_the_starts(monkeypatch):
     assert first_start() == optimum
     monkeypatch.setattr(cuts.Cutter, "round", lambda self, region, *_: region)
     assert first_start() > optimum
+
+
+def test_outbreaks_that_a_budget_just_contains_are_contained(networks):
+    """Recorded plans of plain cuts, where single moves alone lose over ten times as many."""
+    path = networks.parent / "known-seeds.json"
+    if not path.is_file():
+        pytest.skip("there are no recorded outbreaks beside the networks")
+    outbreaks = json.loads(path.read_text())
+    hard = [(one, at) for one in outbreaks for at in one["points"] if at["today"] > 10 * at["cuts"]]
+    assert hard
+    for one, at in hard:
+        graph = tc.load_dataset(one["network"])
+        seeds = np.isin(np.arange(graph.num_nodes), one["seeds"]).astype(np.uint8)
+        plan = tc.block(graph, seeds, one["threshold"], at["budget"], contagions=1, rng=1)
+        assert plan.outcome.new_infections.item() <= 1.01 * at["cuts"]
