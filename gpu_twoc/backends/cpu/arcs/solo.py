@@ -58,6 +58,7 @@ from gpu_twoc.runtime.jit.records import by_address
 # Costs, in the time of drawing one arc in one lane: of an arrival, of an infection, and of one arc
 # in a whole packed block, with live arcs, with drawn thresholds alone, or with neither.
 _ARRIVAL, _INFECTION, _PACKED, _PACKED_DRAWN, _PACKED_PLAIN = 4, 50, 80, 300, 15
+_FLIP = 60  # and of listing, making and undoing one change to a lane's plan
 _EAGER = 16  # all thresholds are drawn at once if lanes have an arrival for one in so many nodes
 _BURST = 256  # live arcs that are counted together
 _CLOSED = 2**31 - 1  # the need of a seed or a vaccinated node, which all its arcs cannot meet
@@ -113,6 +114,11 @@ def sizes_if_small(batch: Batch, final: Array | None, counts: Array = _NO_COUNTS
     if chance is None or not alike or len(rows.nodes) >= 2**32 - WORDS:
         return None
     salts = NO_SALTS if chance.transmission is None else row_salts(graph, chance.key, True)
+    packing = _PACKED_PLAIN if batch.ranges is None else _PACKED_DRAWN
+    packing = (_PACKED if len(salts.low) else packing) * (len(rows.nodes) + batch.nodes)
+    packing *= -(-batch.runs // runs_per_block(batch))
+    if batch.changes is not None and _FLIP * np.count_nonzero(batch.changes.flipped) > packing:
+        return None
     peppers = pepper_halves(chance.key, chance.groups, batch.contagions)
     sizes, rank = np.empty((2, batch.runs, batch.contagions), np.int64), ordered(graph).rank
     states = batch.states.numpy() if batch.seeds is None else _NO_BYTES
@@ -153,9 +159,6 @@ def sizes_if_small(batch: Batch, final: Array | None, counts: Array = _NO_COUNTS
             touched=np.empty(len(thresholds) + 1, np.uint32),
         )
         steps = batch.nodes if batch.max_steps is None else batch.max_steps
-        packing = _PACKED_PLAIN if batch.ranges is None else _PACKED_DRAWN
-        packing = (_PACKED if len(salts.low) else packing) * (len(rows.nodes) + batch.nodes)
-        packing *= -(-batch.runs // runs_per_block(batch))
         into = sizes, _NO_BYTES if final is None else final, counts
         if not _follow(solo, states, blocked, batch.copies, contagion, steps, packing, *into):
             return None
