@@ -33,7 +33,9 @@ _TRIMMING = 400  # likewise, for bringing all starts to the budget
 # With many seed sets, a store holds few of them and is soon fitted. So there are more and smaller
 # ones, of this share of the size.
 _SHARE_FOR_MANY = 0.25
-_KEPT, _KEPT_FOR_MANY = (0.75,), (0.75, 0.85, 0.8, 0.9, 0.85, 0.92)  # of a plan, in each round
+# The share of a plan that is kept in each round of choosing again.
+_KEPT: tuple[float, ...] = (0.75,)
+_KEPT_FOR_MANY: tuple[float, ...] = 0.75, 0.85, 0.8, 0.9, 0.85, 0.92
 
 
 def are_exact(batch: Batch) -> bool:
