@@ -156,8 +156,7 @@ def others() -> None:
 
 
 def thresholds() -> None:
-    _compiled()
-    titles = *(f"`{one}`" for one in BASELINES), "f5173c1", "`search`", "over the best", "CPU s"
+    titles = *(f"`{one}`" for one in BASELINES), "f5173c1", "`search`", "over the best"
     print_head("network", "threshold", "budget", *titles)
     for name in "fb-politicians", "wiki", "enron":
         graph, seeding = tc.load_dataset(name), {"size": 20, "method": "centola"}
@@ -167,8 +166,7 @@ def thresholds() -> None:
             rule = tc.RandomThreshold() if threshold == "linear" else threshold
             for percent in 2, 10:
                 problem = graph, tc.RandomSeeds(**seeding), rule, nodes * percent // 100
-                plan, seconds = _planned(*problem)
-                plans = [plan, *(_planned(*problem, method=method)[0] for method in BASELINES)]
+                plans = [_planned(*problem, method=one)[0] for one in ("search", *BASELINES)]
                 case = {"network": name, "budget": problem[3], "threshold": threshold}
                 old = _released(nodes, **case, runs=1000, seeding=seeding)
                 plans += [old[0]] if old else []
@@ -176,7 +174,7 @@ def thresholds() -> None:
                     _arcs(graph), 0 if threshold == "linear" else rule, seeds, plans
                 )
                 means = [*map(_shown, sizes.mean(1)), ""]
-                row = *means[1:7], means[0], _lead(sizes), f"{seconds:.0f}"
+                row = *means[1:7], means[0], _lead(sizes)
                 print_row(name, threshold, f"{percent}%", *row)
 
 
