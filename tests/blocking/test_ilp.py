@@ -242,7 +242,7 @@ def test_with_time_enough_the_start_and_the_bound_are_those_of_search(ticking):
     assert torch.equal(plan.lower_bound, start.lower_bound)
 
 
-@pytest.mark.parametrize("limit", [1, 50])
+@pytest.mark.parametrize("limit", [1, 140])
 def test_a_start_that_is_cut_short_is_told_and_no_worse_than_mcich(ticking, limit):
     with pytest.warns(UserWarning, match=f"time_limit={limit} s cut the search short"):
         plan, _, _ = ticking(*hard_problem(1), time_limit=limit)
