@@ -32,11 +32,13 @@ import gpu_twoc as tc
 from experiments.harness import print_head, print_machine, print_row, timed, workload
 from gpu_twoc.backends.cpu import CpuBackend
 from gpu_twoc.backends.cuda import driver, why_not
-from gpu_twoc.backends.cuda.backend import CudaBackend
 from gpu_twoc.backends.ordering import ordered
+from gpu_twoc.blocking.search.judging import Judge, Trials
 from gpu_twoc.model.batch import Batch
+from gpu_twoc.model.changes import Changes
+from gpu_twoc.runtime.arrays import Array
 from tests.emulation import Emulator
-from tests.emulation.memory import GPU, OnGpu, pretend_gpu
+from tests.emulation.memory import GPU, pretend_gpu
 from tests.emulation.traffic import counted
 
 NETWORK, THRESHOLD, BUDGET = "fb-politicians", 3, 0.02
@@ -55,11 +57,6 @@ def estimate(graph: tc.Graph, states: Tensor, backend: str) -> Tensor:
     return tc.estimate(graph, states, 1, transmission=0.1, samples=256, rng=0, backend=backend).mean
 
 
-def search(graph: tc.Graph, states: Tensor, backend: str) -> Tensor:
-    options = {"shared": True, "effort": 0.01, "rng": 0, "backend": backend}
-    return tc.block(graph, states, THRESHOLD, BUDGET, **options).blocked
-
-
 def require_same(found: Tensor, expected: Tensor) -> None:
     if not torch.equal(found.cpu(), expected):
         raise AssertionError("the cpu back end gives another answer")
@@ -68,18 +65,13 @@ def require_same(found: Tensor, expected: Tensor) -> None:
 def traffic(emulator: Emulator) -> None:
     counts = "launches", "operations", "waits", "before the first step"
     print_head("call", "back end", "runs", *counts, "bytes sent", "bytes received")
-    cases = (
-        (simulate, "cuda", 100),
-        (mcich, "cuda", 100),
-        (estimate, "cuda", 1),
-        (search, "cuda", 100),
-    )
+    cases = (simulate, "cuda", 100), (mcich, "cuda", 100), (estimate, "cuda", 1)
     for call, backend, runs in *cases, (simulate, "torch", 8), (mcich, "torch", 8):
         graph, states = workload(NETWORK, runs)
         expected = call(graph, states, "cpu")
         with MonkeyPatch.context() as patch, pretend_gpu(patch):
             states = states.to(GPU)
-            (mcich if call is search else call)(graph, states[:1], backend)  # copies the graph
+            call(graph, states[:1], backend)  # the graph is copied once
             with counted(emulator) as seen:
                 found = call(graph, states, backend)
             require_same(found, expected)
@@ -89,22 +81,35 @@ def traffic(emulator: Emulator) -> None:
         print_row(f"`{call.__name__}`", f"`{backend}`", runs, *numbers)
 
 
-def shared(emulator: Emulator) -> None:
-    """The emulation would take hours over these trials, so `cpu` simulates them once sent."""
-    graph, states = workload("epinions")
-    dense = 0
+def shared(_emulator: Emulator) -> None:
+    """The emulation would take hours over this, so it runs on `cpu`, and the copies are added up.
 
-    def infected(_backend: CudaBackend, batch: Batch) -> Tensor:
-        nonlocal dense
-        dense += batch.filled().blocked.nbytes  # without chance, the back end sends nothing else
-        return CpuBackend().infected(batch.cpu()).as_subclass(OnGpu)
+    They are each base plan, each list of changes, and the numbers of the runs that trials take.
+    """
+    (graph, states), sent, whole = workload("epinions"), [], []
+    around, applied, infected = Judge.around, Changes.applied, CpuBackend.infected
 
-    with MonkeyPatch.context() as patch, pretend_gpu(patch):
-        patch.setattr(CudaBackend, "infected", infected)
-        with counted(emulator) as seen:
-            tc.block(graph, states.to(GPU), THRESHOLD, BUDGET, shared=True, rng=0, backend="cuda")
-    print_head("network", "bytes of all plans tried", "bytes sent", "ratio")
-    print_row("epinions", f"{dense:,}", f"{seen.sent:,}", f"{dense / seen.sent:.0f}")
+    def base(judge: Judge, plan: Array) -> Trials:
+        sent.append(graph.num_nodes)
+        return around(judge, plan)
+
+    def one_plan(changes: Changes, blocked: Tensor) -> Tensor:
+        sent.append(changes.vaccinations.nbytes + changes.packed().nbytes)
+        return applied(changes, blocked)
+
+    def trials(backend: CpuBackend, batch: Batch) -> Tensor:
+        if (changes := batch.changes) is not None:
+            sent.append(changes.vaccinations.nbytes + changes.packed().nbytes + 8 * batch.runs)
+            whole.append(batch.runs * batch.nodes)
+        return infected(backend, batch)
+
+    with MonkeyPatch.context() as patch:
+        patch.setattr(Judge, "around", base)
+        patch.setattr(Changes, "applied", one_plan)
+        patch.setattr(CpuBackend, "infected", trials)
+        tc.block(graph, states, THRESHOLD, BUDGET, shared=True, rng=0)
+    print_head("network", "bytes of the plans tried", "bytes sent", "ratio")
+    print_row("epinions", f"{sum(whole):,}", f"{sum(sent):,}", f"{sum(whole) / sum(sent):.0f}")
 
 
 def host(emulator: Emulator) -> None:
