@@ -21,6 +21,7 @@ from gpu_twoc.runtime.arrays import Array
 if TYPE_CHECKING:
     import scipy.sparse
 
+    from gpu_twoc.graph.contacts import Contacts
     from gpu_twoc.graph.labels import Lookup
 
 T = TypeVar("T")
@@ -90,6 +91,7 @@ class Graph:
     device: torch.device = field(default_factory=lambda: torch.device("cpu"))
     _weights: Array | None = None  # float64 [arcs], above 0, in the order of `_sources`
     _chances: Array | None = None  # likewise, where `chances` are not the weights
+    _contacts: Contacts | None = None
     _derived: dict[tuple[Hashable, ...], Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -109,6 +111,11 @@ class Graph:
     def weighted(self) -> bool:
         """Whether its edges have weights."""
         return self._weights is not None
+
+    @property
+    def timed(self) -> bool:
+        """Whether it knows when its contacts took place. Its weights are then their sums."""
+        return self._contacts is not None
 
     def index(self, labels: Any) -> torch.Tensor:
         """The positions of some labels, `int64 [labels]` on the graph's device.
@@ -133,7 +140,7 @@ class Graph:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        values = self._weights, self._chances
+        values = self._weights, self._chances, self._contacts
         return Graph, (self._sources, self.labels, self.directed, self.device, *values)
 
 
@@ -180,6 +187,11 @@ def weights(graph: Graph) -> Array | None:
 def chances(graph: Graph) -> Array | None:
     """The `weights` as probabilities. An edge that was listed several times had as many tries."""
     return graph._weights if graph._chances is None else graph._chances
+
+
+def contacts(graph: Graph) -> Contacts | None:
+    """When the edges of a timed graph are there; else None."""
+    return graph._contacts
 
 
 def outward(graph: Graph) -> Array:
