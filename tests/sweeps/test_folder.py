@@ -121,7 +121,7 @@ RENAMED = nx.relabel_nodes(KARATE, {33: 34})
     ("change", "message"),
     [
         ({"rng": 8}, "rng was 7 and is now 8"),
-        ({"runs": 5}, "runs was 4 and is now 5"),
+        ({"runs": 3}, "runs was 4 and is now 3"),
         ({"contagions": 3}, "contagions was 2 and is now 3"),
         ({"max_steps": 2}, "max_steps was null and is now 2"),
         ({"graphs": [{"graph": REWIRED, "label": "karate"}]}, "graph karate has changed"),
