@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from gpu_twoc.model.thresholds import Interacting as Interacting
     from gpu_twoc.model.thresholds import RandomThreshold as RandomThreshold
     from gpu_twoc.model.thresholds import fractional_threshold as fractional_threshold
+    from gpu_twoc.model.time.periods import Period as Period
     from gpu_twoc.simulation import Outcome as Outcome
     from gpu_twoc.simulation import simulate as simulate
     from gpu_twoc.sweeps.results import load_results as load_results
@@ -40,6 +41,7 @@ _HOMES = {
     "Interacting": "model.thresholds",
     "Outcome": "simulation",
     "PerUnit": "model.options",
+    "Period": "model.time.periods",
     "Plan": "blocking.plan",
     "RandomSeeds": "model.random_seeds",
     "RandomThreshold": "model.thresholds",

@@ -27,6 +27,8 @@ from gpu_twoc.simulation import outcome_of
 if TYPE_CHECKING:
     import pandas as pd
 
+    from gpu_twoc.model.time.arrivals import Infections
+
 T = TypeVar("T")
 
 MAX_SAMPLES = 2**28  # of all runs together, whose sizes then take 2 GiB
@@ -63,14 +65,14 @@ class Estimate:
     @cached_property
     def risk(self) -> Tensor:
         """The share of samples that infect each node, `float64 [runs, nodes, contagions]`."""
-        batch = self._batch
+        batch = self._batch.ending()
         if batch.chance is None:
             return _bits(outcome_of(batch, self._backend).final, batch.contagions).double()
         if batch.seed_draw is not None:
             return self._per_sample(self._reach()[None])
         shape = batch.runs, batch.nodes, batch.contagions
         counts = batch.states.new_zeros(shape, dtype=torch.int64)
-        for rows, final in self._by_group(lambda part: self._backend.spread(part).final):
+        for rows, final in self._by_group(lambda part: self._backend.spread(part.ending()).final):
             # A byte holds the sum over a group.
             sums = [(final >> c & 1).sum(1, dtype=torch.uint8) for c in range(batch.contagions)]
             counts.index_add_(0, rows, torch.stack(sums, 2).long())
@@ -82,12 +84,23 @@ class Estimate:
         batch = self._batch
         if batch.chance is None:
             return outcome_of(batch, self._backend).curve.double()
+        if batch.course is not None:
+            return self._per_sample(self._moves(1)[..., 0])
         sums = self.new_infections.new_zeros((batch.runs, 1, batch.contagions))
         for rows, curves in self._by_group(self._backend.curve):
             steps = int(curves.flatten(0, 1).any(0).any(1).nonzero()[-1:].sum()) + 1
             sums = torch.nn.functional.pad(sums, (0, 0, 0, max(steps - sums.shape[1], 0)))
             sums[:, :steps].index_add_(0, rows, curves[:, :, :steps].sum(1))
         return self._per_sample(sums)
+
+    def compartments(self) -> pd.DataFrame:
+        """The means of `Outcome.compartments` over the samples."""
+        from gpu_twoc.model.time.compartments import frame_of
+
+        batch, samples = self._batch, self.new_infections.shape[1]
+        if batch.course is None:
+            return frame_of((self.curve * samples).round().long()[..., None], batch.nodes, samples)
+        return frame_of(self._moves(3), batch.nodes, samples if batch.chance else 1)
 
     def to_frame(self) -> pd.DataFrame:
         """`run`, `node` (its label), `contagion` (from 1) and `risk`, for every node."""
@@ -112,9 +125,31 @@ class Estimate:
         # A tensor as divisor: CUDA would multiply by the reciprocal of a number.
         return sums.double() / sums.new_full((1,), self.new_infections.shape[1])
 
+    def _moves(self, stages: int) -> Tensor:
+        """What `compartments.tallied` gives for all samples. Nothing holds `samples x steps`."""
+        from gpu_twoc.model.time.compartments import moves, tallied
+
+        batch, backend, samples = self._batch, self._backend, self.new_infections.shape[1]
+        if batch.chance is None:
+            return tallied(batch, stages, [moves(batch, outcome_of(batch, backend).times, stages)])
+
+        def parts() -> Iterator[list[Infections]]:
+            work = over_groups(
+                batch, backend, _groups(samples), lambda p: backend.levels(p).times()
+            )
+            for rows, groups, times in work:
+                times[batch.placed(groups[:, None] * GROUP + np.arange(GROUP) >= samples)] = -1
+                found, own = (
+                    moves(batch.sampled(rows, groups), times.flatten(0, 1), stages),
+                    batch.placed(rows),
+                )
+                yield [one._replace(runs=own[one.runs // GROUP]) for one in found]
+
+        return tallied(batch, stages, parts())
+
     def _reach(self) -> Tensor:
         """The samples that infect each node, where those draw their seeds."""
-        batch, samples = self._batch, self.new_infections.shape[1]
+        batch, samples = self._batch.ending(), self.new_infections.shape[1]
 
         def piece(first: int, last: int) -> Tensor:
             runs = min(last * GROUP, samples) - first * GROUP
@@ -182,7 +217,8 @@ def estimate_of(batch: Batch, backend: Backend, samples: int) -> Estimate:
 
 def outbreak_sizes(batch: Batch, backend: Backend, groups: Array) -> Tensor:
     """Of each run in these groups, seeds included, `int64 [runs, samples, contagions]`."""
-    found = [sizes for _, _, sizes in over_groups(batch, backend, groups, backend.infected, 8)]
+    pieces = over_groups(batch.ending(), backend, groups, backend.infected, 8)
+    found = [sizes for _, _, sizes in pieces]
     return torch.cat(found).view(batch.runs, -1, batch.contagions)
 
 

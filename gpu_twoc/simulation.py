@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -14,6 +14,7 @@ from gpu_twoc.backends import list_seeds, select_backend
 from gpu_twoc.backends.interface import Backend
 from gpu_twoc.backends.parts import in_parts
 from gpu_twoc.graph import sources
+from gpu_twoc.graph.contacts import LAST_STEP
 from gpu_twoc.model.batch import Batch, make_batch
 from gpu_twoc.model.chance import arc_limits
 from gpu_twoc.model.draws import GROUP, live_words, peppers, salts
@@ -61,8 +62,24 @@ class Outcome:
     @cached_property
     def times(self) -> Tensor:
         """The step of each infection, `int32 [runs, nodes, contagions]`; -1 for never."""
-        backend = self._backend
-        return in_parts(backend, self._kept, lambda part: [backend.levels(part).times()])[0]
+        backend, batch = self._backend, self._kept
+        (times,) = in_parts(backend, batch, lambda part: [backend.levels(part).times()])
+        if batch.course is not None and batch.max_steps is None and times.max() == LAST_STEP:
+            raise ValueError(f"an outbreak lasts over {LAST_STEP:,} steps; use shorter periods")
+        return times
+
+    def compartments(self) -> pd.DataFrame:
+        """How many nodes are in each stage at the end of each step, until none changes any more.
+
+        The columns are `run`, `step`, `contagion` (from 1), `susceptible`, `latent`, `infectious`
+        and `recovered`. The last four add up to the nodes, so the vaccinated count as susceptible.
+        """
+        from gpu_twoc.model.time.compartments import frame_of, moves, tallied
+
+        batch = self._kept
+        if batch.course is None:
+            return frame_of(self.curve[..., None], batch.nodes)
+        return frame_of(tallied(batch, 3, [moves(batch, self.times, 3)]), batch.nodes)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each infection: `run`, `node` (its label), `contagion` (from 1) and `step`.
@@ -82,24 +99,23 @@ class Outcome:
         """The arcs that counted toward each infection of one run, in the order of the steps.
 
         An arc counted if its source had the contagion before its target did and, under chance, it
-        was live. The columns are `source` and `target` (labels), `contagion` (from 1) and `step`,
+        was live; with times or periods, if it was live by that step. The columns are `source` and `target` (labels), `contagion` (from 1) and `step`,
         at which the target was infected.
         """
         import pandas as pd
 
         batch = self._kept
         run = checks.integer("run", run, 0, batch.runs - 1)
-        times, rows = times_of(self, run).cpu().numpy(), sources(batch.graph)
-        tails, heads = rows.nodes, rows.owners()
-        arcs, contagions = np.nonzero((times[tails] >= 0) & (times[tails] < times[heads]))
-        live = _are_live(batch, run, arcs, contagions)
-        arcs, contagions = arcs[live], contagions[live]
-        steps = times[heads[arcs], contagions].astype(np.int64)
-        order, labels = np.lexsort((arcs, contagions, steps)), batch.graph.labels
+        times = times_of(self, run).cpu().numpy()
+        tails, heads, contagions = (_counted_in_time if batch.course else _counted)(
+            batch, run, times
+        )
+        steps = times[heads, contagions].astype(np.int64)
+        order, labels = np.lexsort((tails, heads, contagions, steps)), batch.graph.labels
         return pd.DataFrame(
             {
-                "source": labels[tails[arcs[order]]],
-                "target": labels[heads[arcs[order]]],
+                "source": labels[tails[order]],
+                "target": labels[heads[order]],
                 "contagion": contagions[order] + 1,
                 "step": steps[order],
             }
@@ -140,7 +156,14 @@ def simulate(
         transmission: The chance that an arc counts: a probability, or one for each contagion;
             `"weight"`, where the weights are the probabilities; or `"share"`, the arc's share of
             its target's incoming weight; or `PerUnit(p)`, a chance for each unit of weight. With
-            these three an arc that counts, counts 1.
+            these three an arc that counts, counts 1. On a timed graph, the chance of one contact.
+        latent: The steps for which an infected node is not yet infectious: a whole number, text
+            such as `"12h"` if the graph knows the length of a step, or a `Period`. Or one of these
+            for each contagion.
+        infectious: Likewise the steps for which it then tries its arcs, before it recovers. With
+            None nobody recovers, and on a graph without times an arc has one try.
+        start: On a timed graph, the step in which the seeds are infected, or `"random"`. The steps
+            of results and `max_steps` count from it.
         rng: An integer or a NumPy generator, for what is left to chance. Run r takes sample r.
         backend: `"auto"`, `"cpu"`, `"cuda"` or `"torch"`. All give the same result.
     """
@@ -153,7 +176,7 @@ def outcome_of(batch: Batch, backend: Backend) -> Outcome:
     """Simulate a checked batch."""
     if batch.chance and batch.chance.seeds:
         batch = batch.seeded(batch.chance.groups, 1)
-    final, seeded, infected = in_parts(backend, batch, backend.spread)
+    final, seeded, infected = in_parts(backend, batch.ending(), backend.spread)
     seeded = torch.zeros_like(seeded) if batch.imported else seeded
     new, fraction = _totals(seeded, infected, batch.contagions * batch.nodes)
     return Outcome(final, new, fraction, batch.hollow(), backend)
@@ -175,6 +198,28 @@ def times_of(outcome: Outcome, run: int) -> Tensor:
         return outcome.times[run]
     batch = outcome._kept
     return outcome._backend.levels(batch.part(slice(run - run % batch.grain, run + 1))).times()[-1]
+
+
+def _counted(batch: Batch, run: int, times: Array) -> tuple[Array, Array, Array]:
+    """The tails, heads and contagions of `Outcome.transmissions`."""
+    tails, heads = sources(batch.graph).nodes, sources(batch.graph).owners()
+    arcs, contagions = np.nonzero((times[tails] >= 0) & (times[tails] < times[heads]))
+    live = _are_live(batch, run, arcs, contagions)
+    return tails[arcs[live]], heads[arcs[live]], contagions[live]
+
+
+def _counted_in_time(batch: Batch, run: int, times: Array) -> tuple[Array, Array, Array]:
+    from gpu_twoc.model.time.arrivals import Drawer, Infections
+
+    group = batch.part(slice(run - run % batch.grain, run + 1)).cpu()
+    drawer = Drawer(replace(group, max_steps=max(int(times.max()), 0)))
+    when = torch.from_numpy(times).long()
+    nodes, contagions = (when >= 0).nonzero().unbind(1)
+    ill = Infections(nodes * 0 + group.runs - 1, nodes, contagions, when[nodes, contagions])
+    found = drawer.arrivals(ill, lambda some: when[some.nodes, some.contagions] > some.steps)
+    tails, kinds = nodes[found.sources], contagions[found.sources]
+    counted = found.steps <= when[found.targets, kinds]
+    return tails[counted].numpy(), found.targets[counted].numpy(), kinds[counted].numpy()
 
 
 def _are_live(batch: Batch, run: int, arcs: Array, contagions: Array) -> Array:

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from gpu_twoc.backends.cpu import CpuBackend
 from gpu_twoc.backends.interface import Levels, Spread
-from gpu_twoc.backends.sparse import TorchBackend, TorchLevels
+from gpu_twoc.backends.sparse import TorchLevels, stepped
 from gpu_twoc.graph import sources
 from gpu_twoc.model.batch import Batch
 
@@ -44,13 +44,15 @@ class ImpatientBackend:
 
 
 def _attempt(batch: Batch) -> TorchLevels | None:
+    if batch.course is not None:
+        return None
     lanes, arcs = batch.runs * batch.contagions, len(sources(batch.graph).nodes)
     by_arc = 0.25 if batch.chance is None else 4
     cost = 1e5 + 5 * arcs + lanes * (by_arc * arcs + 5 * batch.nodes)
     steps, found = int(ImpatientBackend.allowance / cost), None
     if steps >= _FEWEST_STEPS:
         last = steps if batch.max_steps is None else min(steps, batch.max_steps)
-        found = TorchBackend().levels(replace(batch, max_steps=last))
+        found = stepped(replace(batch, max_steps=last))
     if found is None or found.steps == steps:
         ImpatientBackend.allowance = 0
         return None

@@ -40,9 +40,9 @@ def block(
 ) -> Plan:
     """Choose vaccinations that keep new infections low, for each run.
 
-    `graph`, `states`, `threshold`, `max_steps`, `contagions`, `transmission` and `backend` are as
-    in `simulate`. Under chance the plan is chosen without knowing the draw, and for `RandomSeeds`
-    without knowing the seeds. An option that the method does not use is an error.
+    `graph`, `states`, `threshold`, `backend` and the model's options are as in `simulate`. Under
+    chance the plan is chosen without knowing the draw, and for `RandomSeeds` without knowing the
+    seeds. An option that the method does not use is an error.
 
     Args:
         budget: An integer is the number of vaccinations in a run, over all contagions. A float
@@ -63,7 +63,8 @@ def block(
         shared: Choose one plan for all runs, for the fewest new infections on average (`search`,
             `ilp`, the baselines).
         bound: Also prove how few new infections any plan within the budget can leave, for
-            `Plan.lower_bound` and `Plan.optimal`. Not for competing contagions, or under chance.
+            `Plan.lower_bound` and `Plan.optimal`. Not for competing contagions, timed graphs or
+            chance.
     """
     batch = make_batch(
         graph, states, Model.of(threshold, model), blocked, eligible=eligible, rng=rng

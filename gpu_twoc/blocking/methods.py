@@ -55,6 +55,8 @@ def choices(
     name = _MODULES.get(method, method)
     if problem.batch.chance is not None:
         _refuse_chance(method, options.bound)
+    if problem.batch.course is not None and (problem := problem.ending).batch.course is not None:
+        _refuse_time(method, options.bound)
     if options.bound:
         refuse_competition(problem.batch, "bound=True", "no bound can be proven")
     if options.shared:
@@ -135,7 +137,7 @@ def check_options(
 
 
 def _refuse_chance(method: str, bound: bool) -> None:
-    chance = "under chance (transmission, RandomThreshold or RandomSeeds)"
+    chance = "under chance (transmission, RandomThreshold, RandomSeeds, a Period or a random start)"
     if bound:
         raise ValueError(
             f"bound=True proves what one known outbreak must infect, but {chance} a plan is judged "
@@ -145,6 +147,20 @@ def _refuse_chance(method: str, bound: bool) -> None:
         raise ValueError(
             f"method {method!r} {_NEEDS_CERTAINTY[method]}, but {chance} each draw has another; "
             "use 'search', or a baseline such as 'degree'"
+        )
+
+
+def _refuse_time(method: str, bound: bool) -> None:
+    reason = (
+        "on a timed graph, or with periods beside max_steps or Interacting, it also matters when "
+        "a node is infected"
+    )
+    if bound:
+        raise ValueError(f"bound=True knows only who can infect whom, but {reason}; leave it out")
+    if method in _NEEDS_CERTAINTY:
+        raise ValueError(
+            f"method {method!r} {_NEEDS_CERTAINTY[method]} that has no times, but {reason}; use "
+            "'search', or a baseline such as 'degree'"
         )
 
 

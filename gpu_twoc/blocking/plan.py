@@ -97,6 +97,7 @@ def meets(outcome: Outcome, bound: Tensor | None) -> Tensor:
     if batch.imported:
         return outcome.new_infections < 0
     if batch.chance is not None:
-        worst = replace(batch, chance=None, ranges=None, max_steps=int(batch.max_steps != 0))
+        worst = replace(batch, chance=None, ranges=None, course=None)
+        worst = replace(worst, max_steps=int(batch.max_steps != 0))
         outcome = outcome_of(worst, outcome._backend)
     return outcome.new_infections <= (0 if bound is None else bound)

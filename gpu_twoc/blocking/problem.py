@@ -79,6 +79,16 @@ class Problem:
             return outbreak_sizes(self.batch, self.backend, CHOOSING + np.arange(8)).sum(1)
         return self.from_levels(lambda _, levels: [levels.infected()])[0]
 
+    @cached_property
+    def ending(self) -> Problem:
+        """The problem of `Batch.ending`, to choose for: every plan leaves the same infections."""
+        if (batch := self.batch.ending()) is self.batch:
+            return self
+        chance = batch.chance
+        if chance and not (chance.transmission or chance.seeds) and batch.ranges is None:
+            batch = replace(batch, chance=None)
+        return Problem(batch, self.backend, self.samples)
+
     def open(self, shared: bool = False) -> Array | None:
         """The vaccinations that may be chosen, being eligible and not given; None for all.
 

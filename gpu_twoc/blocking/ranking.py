@@ -7,7 +7,8 @@ over all its stages is taken.
 
 The figures then come from the plan's own run or samples, which played no part in that. Giving back
 only lets an outbreak grow, so one pass from the whole plan down to none gives them all. Where
-contagions interact or stop early, each stage is simulated.
+contagions interact, stop early or have a course in time, each stage is simulated; in the last case
+the order comes from a like model without time.
 """
 
 from __future__ import annotations
@@ -27,6 +28,7 @@ from gpu_twoc.blocking.search.stored.drawing import spreadings
 from gpu_twoc.blocking.search.stored.rebuilding import Rebuilder
 from gpu_twoc.blocking.search.stored.store import stored
 from gpu_twoc.blocking.search.task import Task
+from gpu_twoc.blocking.search.timeless import timeless
 from gpu_twoc.model.changes import Changes
 from gpu_twoc.model.draws import GROUP
 from gpu_twoc.runtime.arrays import Array
@@ -40,7 +42,7 @@ def ranking_of(plan: Plan, runs: Sequence[int]) -> pd.DataFrame:
     """`Plan.ranking` for one run; or for several that share the plan, with their means."""
     batch = plan.outcome._batch if plan.estimate is None else plan.estimate._batch
     samples = 1 if plan.estimate is None else plan.estimate.new_infections.shape[1]
-    before = replace(batch, blocked=plan._given, eligible=None)
+    before = replace(batch.ending(), blocked=plan._given, eligible=None)
     whole = Problem(before, plan.outcome._backend, samples)
     first = whole.run(runs[0])
     assert batch.blocked is not None
@@ -66,7 +68,9 @@ def _order(problem: Problem, plan: Array) -> Array:
         return np.flatnonzero(plan)
     fronts = sorted({0, 1, count // 4, count})
     with progress("ranking", len(fronts) + 1, "step") as advance:
-        task = Task(problem, [0], 1, lambda *_: advance(0))
+        task = Task(
+            Problem(timeless(problem.batch), problem.backend), [0], 1, lambda *_: advance(0)
+        )
         batch, table = task.batch, spreadings(task.batch, 0)
         samples = (_FEWEST, _MOST) if batch.chance else (min(batch.runs, _FEWEST), batch.runs)
         draws = stored(table, task.given, batch.chance, CHOOSING, samples, _SIZE, task.pulse)

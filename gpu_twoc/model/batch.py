@@ -2,7 +2,8 @@
 
 A state is one byte, with bit c set where the node has contagion c + 1. In each synchronous step a
 node gains a contagion if at least its threshold of sources have it, unless it is vaccinated
-against it. Nobody recovers. (Carscadden et al. 2022, section 2.1.)
+against it (Carscadden et al. 2022, section 2.1). Nobody is infected twice. `time/` adds periods, and
+contacts that have times.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import torch
@@ -24,7 +25,7 @@ from gpu_twoc.model.chance import Chance, transmission_of
 from gpu_twoc.model.changes import Changes
 from gpu_twoc.model.doubts import doubts
 from gpu_twoc.model.draws import GROUP, drawn_thresholds, peppers, salts
-from gpu_twoc.model.options import Model
+from gpu_twoc.model.options import OPTIONS, Model
 from gpu_twoc.model.random_seeds import RandomSeeds, SeedDraw, implied_contagions
 from gpu_twoc.model.sparse import Sparse
 from gpu_twoc.model.states import Lister, graph_and_states, vaccinations
@@ -35,7 +36,11 @@ from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.runtime.pending import Pending
 from gpu_twoc.runtime.progress import notice
 
+if TYPE_CHECKING:
+    from gpu_twoc.model.time.course import Course
+
 _TABLES = "thresholds", "coupled", "ranges"
+_OF_TIME: tuple[Literal["latent", "infectious", "start"], ...] = "latent", "infectious", "start"
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +68,7 @@ class Batch:
         imported: Whether the seeds are exposures from outside. They then count as new infections,
             and a vaccinated one stays well.
         changes: Where each run's vaccinations differ from `blocked`, which then has one row.
+        course: How the illnesses run in time, or None if time plays no part.
     """
 
     graph: Graph
@@ -78,6 +84,7 @@ class Batch:
     eligible: Tensor | None = None
     imported: bool = False
     changes: Changes | None = None
+    course: Course | None = None
     # Bounds come with the tables that they are of, so that `replace` cannot leave them stale.
     _bounded: tuple[tuple[Tensor | None, ...], tuple[int, int]] | None = None
     _listed: tuple[Tensor, Sparse] | None = None  # and so do the seeds with the states
@@ -122,6 +129,23 @@ class Batch:
     def has_many_seeds(self) -> bool:
         """Whether one plan for it must serve several seed sets, given or drawn."""
         return self.imported or self.runs > 1
+
+    @property
+    def depends_on_steps(self) -> bool:
+        """Whether it can matter to the end of a run when a node is infected."""
+        return self.graph.timed or self.max_steps is not None or self.coupled is not None
+
+    def ending(self) -> Batch:
+        """Runs that end alike: with no course, where that only delays what happens anyway."""
+        if self.course is None or self.depends_on_steps or not all(self.course.numbered):
+            return self
+        return replace(self, course=None)
+
+    def samples(self) -> Array:
+        """The sample that each run takes, `int64 [runs]`."""
+        if self.chance is None:
+            return np.zeros(self.runs, np.int64)
+        return (self.chance.groups[:, None] * GROUP + np.arange(GROUP)).ravel()[: self.runs]
 
     def hollow(self, seeds: Sparse | None = None) -> Batch:
         """The batch with only a list of seeds, if it has or is given one."""
@@ -277,15 +301,20 @@ def make_batch(
     )
     blocked = vaccinations("blocked", blocked, graph, states, contagions, pending)
     eligible = vaccinations("eligible", eligible, graph, states, contagions, pending)
-    weighed = not isinstance(model.options["transmission"], str)
-    transmission = transmission_of(model.options["transmission"], graph, contagions)
+    course, given = None, model.options["transmission"]
+    weighed = not isinstance(given, str) and not graph.timed
+    if graph.timed or any(model.options[name] != OPTIONS[name].default for name in _OF_TIME):
+        from gpu_twoc.model.time.course import course_of
+
+        course = course_of(model.options, graph, contagions, warn)
+    transmission = transmission_of(course.transmission if course else given, graph, contagions)
     tables = threshold_tables(model.threshold, graph, states, contagions, weighed, pending)
     thresholds, coupled, ranges, bounds = tables
     if warn is not None:
-        for doubt in doubts(graph, tables, model.options["transmission"]):
+        for doubt in doubts(graph, tables, given, weighed):
             warn(doubt)
     chance = None
-    if transmission is not None or ranges is not None or draw is not None:
+    if transmission or ranges is not None or draw or (course and course.is_drawn):
         chance = Chance(checks.key(rng), np.arange(-(-len(states) // GROUP)), transmission, draw)
     elif rng is not None:
         checks.generator(rng)
@@ -301,6 +330,7 @@ def make_batch(
         chance,
         eligible=eligible,
         imported=draw is not None,
+        course=course,
         _bounded=((thresholds, coupled, ranges), bounds),
         _listed=None if seeds is None else (states, seeds),
     )

@@ -69,13 +69,21 @@ def transmission_of(value: Any, graph: Graph, contagions: int) -> Transmission:
         return None
     if isinstance(value, str):
         return None if (arc_limits(graph, value) == CERTAIN).all() else value
-    if isinstance(value, list) and len(value) != contagions:
-        raise ValueError(
-            f"transmission must be one probability, or one for each of the {contagions} "
-            f"contagions, got {checks.show(value)}"
-        )
-    limits = tuple(_limits(np.broadcast_to(value, contagions)).tolist())
+    each = per_contagion("transmission", "probability", value, contagions)
+    limits = tuple(_limits(np.array(each)).tolist())
     return None if min(limits) == CERTAIN else limits
+
+
+def per_contagion(name: str, kind: str, value: Any, contagions: int) -> list[Any]:
+    """A checked option that is one value or a list, as a list."""
+    if not isinstance(value, list):
+        return [value] * contagions
+    if len(value) != contagions:
+        raise ValueError(
+            f"{name} must be one {kind}, or one for each of the {contagions} contagions, "
+            f"got {checks.show(value)}"
+        )
+    return value
 
 
 def arc_limits(graph: Graph, transmission: Transmission) -> Array:
@@ -85,18 +93,24 @@ def arc_limits(graph: Graph, transmission: Transmission) -> Array:
     return np.array([transmission or (CERTAIN,)], np.uint32)
 
 
-def _by_arc(graph: Graph, transmission: str) -> Array:
+def arc_chances(graph: Graph, transmission: str) -> Array:
+    """Each arc's own probability, `float64 [arcs]`, in the order of `sources`."""
     if transmission == "weight":
-        return _limits(_given_chances(graph))[:, None]
+        return _given_chances(graph)
     rows, values = sources(graph), weights(graph)
     values = np.ones(len(rows.nodes)) if values is None else values
     if transmission == "share":
-        return _limits(values / rows.sums(values).repeat(rows.degrees()))[:, None]
-    # A loop over p would otherwise leave a table for each, here and in the back ends.
-    forget(graph, is_per_unit)
+        return np.asarray(values / rows.sums(values).repeat(rows.degrees()))
     with np.errstate(divide="ignore", over="ignore"):
         missed = values * np.log1p(-float(transmission.removeprefix(PER_UNIT)))
-    return _limits(-np.expm1(missed))[:, None]
+    return np.asarray(-np.expm1(missed))
+
+
+def _by_arc(graph: Graph, transmission: str) -> Array:
+    # A loop over p would otherwise leave a table for each, here and in the back ends.
+    if is_per_unit(transmission):
+        forget(graph, is_per_unit)
+    return _limits(arc_chances(graph, transmission))[:, None]
 
 
 def _given_chances(graph: Graph) -> Array:

@@ -39,10 +39,12 @@ class _Weights(NamedTuple):
     most_lightest: int  # over the nodes that have sources
 
 
-def doubts(graph: Graph, tables: Tables, transmission: object) -> list[str]:
-    """What to warn of, given a checked `transmission` option."""
-    found = [_NO_WEIGHTS] if is_per_unit(transmission) and not graph.weighted else []
-    weighed = not isinstance(transmission, str) and units(graph) is not None
+def doubts(graph: Graph, tables: Tables, transmission: object, weighed: bool) -> list[str]:
+    """What to warn of, given a checked `transmission` option and `Batch.weighed`."""
+    found = (
+        [_NO_WEIGHTS] if is_per_unit(transmission) and not (graph.weighted or graph.timed) else []
+    )
+    weighed = weighed and units(graph) is not None
     totals = derived(graph, _totals, weighed)
     if _is_out_of_reach(tables, totals):
         found.append(f"no node can reach its threshold, so nothing spreads: {_why(graph, weighed)}")

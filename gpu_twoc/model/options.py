@@ -11,6 +11,9 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple, TypedDict, TypeVar, cast, get_type_hints
 
+from gpu_twoc.model.time import periods
+from gpu_twoc.model.time.periods import Length
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 MAX_CONTAGIONS = 8
@@ -95,6 +98,37 @@ class ModelOptions(TypedDict, total=False):
             "per-unit:0.01, that chance for each unit of weight, such as a minute or a contact",
         ),
     ]
+    latent: Annotated[
+        Length | Sequence[Length],
+        Option(
+            0,
+            periods.check_latent,
+            periods.parse,
+            "T[,T...]",
+            "how long an infected node waits before it is infectious: steps, a time such as 12h, "
+            "or period:MEAN[:SHAPE] where each node draws its own; or one for each contagion",
+        ),
+    ]
+    infectious: Annotated[
+        Length | Sequence[Length | None] | None,
+        Option(
+            None,
+            periods.check_infectious,
+            periods.parse,
+            "T[,T...]",
+            "how long it is then infectious before it recovers, written in the same way",
+        ),
+    ]
+    start: Annotated[
+        int | str,
+        Option(
+            0,
+            periods.check_start,
+            periods.parse,
+            "STEP",
+            "on a timed graph, when the seeds are infected: a step, a time such as 2d, or random",
+        ),
+    ]
 
 
 _HINTS = get_type_hints(ModelOptions, include_extras=True)
@@ -104,7 +138,7 @@ OPTIONS: dict[str, Option] = {name: hint.__metadata__[0] for name, hint in _HINT
 def check_option(name: str, value: Any) -> Any:
     """One option's checked value."""
     option = OPTIONS[name]
-    return None if value is None is option.default else option.check(name, value)
+    return value if value is option.default else option.check(name, value)
 
 
 def check_model_options(given: Mapping[str, Any]) -> ModelOptions:

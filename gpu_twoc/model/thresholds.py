@@ -72,7 +72,8 @@ def fractional_threshold(graph: Any, share: Any) -> Tensor:
     """Thresholds at which a node is infected once `share` of its neighbours are.
 
     The count is rounded up exactly, so 0.07 of 100 neighbours is 7, and is at least 1. On a
-    weighted graph it is that share of the incoming weight, as `float64`.
+    weighted graph it is that share of the incoming weight, as `float64`; but not on a timed one,
+    where a threshold counts sources.
 
     Args:
         graph: Anything that `as_graph` takes. If it is directed, incoming edges count.
@@ -86,7 +87,7 @@ def fractional_threshold(graph: Any, share: Any) -> Tensor:
     """
     graph = as_graph(graph)
     shares, codes = _shares(graph, share)
-    if (values := weights(graph)) is not None:
+    if (values := weights(graph)) is not None and not graph.timed:
         needed = sources(graph).sums(values)[:, None] * shares.astype(np.float64)[codes]
         least = values.min() if len(values) else 1.0  # which any one source reaches
         return torch.from_numpy(np.where(needed > 0, needed, least)).to(graph.device)
@@ -150,7 +151,8 @@ def check_numbers(name: str, values: Array, *, whole: bool, weighted: bool = Fal
     got, hint = values[wrong][0].item(), ""
     if 0 < got < math.inf and weighted:
         hint = (
-            "; with transmission='weight', 'share' or PerUnit a threshold counts edges, not weight"
+            "; with transmission='weight', 'share' or PerUnit, and on a timed graph, a threshold "
+            "counts edges, not weight"
         )
     elif 0 < got < 1:
         hint = "; fractional_threshold turns a share into counts"

@@ -2,7 +2,8 @@
 
 Runs go in blocks of up to 256 lanes. Threads take whole blocks if there are enough to go round;
 otherwise they share the rows of each. Where a batch has lists of seeds or changes, those are packed
-as they are, and no `runs x nodes` array is made for them.
+as they are, and no `runs x nodes` array is made for them. Runs that have a course in time go to
+`events.py` instead.
 """
 
 from __future__ import annotations
@@ -20,7 +21,8 @@ from gpu_twoc.backends.cpu.blocks import Blocks
 from gpu_twoc.backends.cpu.levels import CpuLevels, Timed
 from gpu_twoc.backends.cpu.packing import over_nodes, runs_per_block
 from gpu_twoc.backends.cpu.unpacking import to_columns, unpack
-from gpu_twoc.backends.interface import Spread
+from gpu_twoc.backends.interface import Levels, Spread
+from gpu_twoc.backends.times import Times
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.runtime import threads
 from gpu_twoc.runtime.arrays import Array, new_bytes
@@ -51,7 +53,7 @@ class CpuBackend:
         return stride * max(1, free_memory(batch.device) // 2 // per_block)
 
     def spread(self, batch: Batch) -> Spread:
-        final = new_bytes((batch.runs, batch.nodes))
+        final = new_bytes((batch.runs, batch.nodes), zeroed=batch.course is not None)
         sizes = _sizes(batch, final)
         return Spread(*map(torch.from_numpy, (final, sizes[0], sizes[1])))
 
@@ -62,11 +64,15 @@ class CpuBackend:
         from gpu_twoc.backends.cpu.arcs.solo import sizes_if_small
 
         counts = np.zeros((batch.nodes, batch.contagions), np.int64)
-        if sizes_if_small(batch, None, counts) is None:
+        if batch.course is not None:
+            _followed(batch, reach=counts)
+        elif sizes_if_small(batch, None, counts) is None:
             return self.spread(batch).reach()
         return torch.from_numpy(counts)
 
     def curve(self, batch: Batch) -> Tensor:
+        if batch.course is not None:
+            return _times(batch).curve()
         blocks = Blocks(batch)
         parts = _over_spans(batch.runs, blocks.stride, blocks.level_sizes)
         curve = np.zeros((batch.runs, max(map(len, parts)), batch.contagions), np.int64)
@@ -74,7 +80,9 @@ class CpuBackend:
             curve[first : first + blocks.stride, : len(part)] = part.swapaxes(0, 1)
         return torch.from_numpy(curve)
 
-    def levels(self, batch: Batch) -> CpuLevels:
+    def levels(self, batch: Batch) -> Levels:
+        if batch.course is not None:
+            return _times(batch)
         blocks = Blocks(batch)
 
         def simulate(runs: slice) -> Timed:
@@ -87,8 +95,22 @@ class CpuBackend:
         return CpuLevels(batch, timed, blocks.sizes()[1])
 
 
+def _followed(batch: Batch, **into: Array | None) -> Array:
+    from gpu_twoc.backends.cpu.events import followed
+
+    return followed(batch, **into)
+
+
+def _times(batch: Batch) -> Times:
+    times = np.full((batch.runs, batch.nodes, batch.contagions), -1, np.int32)
+    _followed(batch, times=times)
+    return Times(batch, torch.from_numpy(times))
+
+
 def _sizes(batch: Batch, final: Array | None) -> Array:
     """The seed counts and outbreak sizes, `[2, runs, contagions]`. `final` gets the last states."""
+    if batch.course is not None:
+        return _followed(batch, final=final)
     if batch.chance is None:
         return _packed_sizes(batch, final)
     from gpu_twoc.backends.cpu.arcs.solo import sizes_if_small

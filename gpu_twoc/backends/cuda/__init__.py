@@ -6,7 +6,7 @@ No device gets to use the kernels or the `torch` back end before they have match
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import torch
 
@@ -28,6 +28,19 @@ def check_torch(device: torch.device) -> None:
         raise ValueError(
             f"the torch back end cannot be used on '{device}', so work on the CPU: {reason}"
         )
+
+
+def check_time(device: torch.device, follow: trial.Follow) -> None:
+    """Raise unless `follow` gives right results in time. Only those who need it wait for this."""
+    if reason := _time_fault(device, follow):
+        raise ValueError(
+            f"times and periods cannot be simulated on '{device}', so work on the CPU: {reason}"
+        )
+
+
+@cache
+def _time_fault(device: torch.device, follow: trial.Follow) -> str | None:
+    return _verdict("this back end's steps", partial(trial.time_difference, follow), device)
 
 
 @cache

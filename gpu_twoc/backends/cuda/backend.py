@@ -7,16 +7,18 @@ from functools import cached_property
 
 from torch import Tensor
 
-from gpu_twoc.backends.cuda import driver, packing, resident
+from gpu_twoc.backends.cuda import driver, events, packing, resident
 from gpu_twoc.backends.cuda.packing import BITS, WORDS
 from gpu_twoc.backends.cuda.steps import finish
-from gpu_twoc.backends.interface import Spread
+from gpu_twoc.backends.interface import Levels, Spread
+from gpu_twoc.backends.times import Times
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.runtime.memory import free_memory
 
 _BYTES_PER_ENTRY = 8  # times, clock and packed arrays, for one node in one lane
 _BYTES_PER_NODE = 40  # results and the room that `cover` needs, for one node in one run
 _BYTES_PER_THRESHOLD = 8  # its planes, where it is drawn or in units
+_BYTES_PER_EVENT = 16  # in time: its place in a heap, and as much again for what else a run has
 _SURE_TO_FIT = 2**26  # bytes; asking the device would take longer than such a batch
 _MAX_GROUPS = 65_535  # the limit of a grid's second dimension
 _WARP, _MAX_WARPS = 32, 16
@@ -32,6 +34,8 @@ class CudaBackend:
         wide = batch.ranges is not None or batch.units is not None
         per_entry = _BYTES_PER_ENTRY + wide * _BYTES_PER_THRESHOLD
         per_run = batch.nodes * (per_entry * batch.contagions + _BYTES_PER_NODE)
+        if batch.course is not None:
+            per_run += _BYTES_PER_EVENT * events.heap_size(batch)
         small = per_run * batch.runs <= _SURE_TO_FIT
         room = _SURE_TO_FIT if small else free_memory(batch.device) // 2
         runs = max(1, min(room // per_run, _MAX_GROUPS * BITS))
@@ -39,6 +43,8 @@ class CudaBackend:
         return runs - runs % per_tile if per_tile < runs < batch.runs else runs
 
     def spread(self, batch: Batch) -> Spread:
+        if batch.course is not None:
+            return _followed(batch).spread()
         batch = batch.filled()
         with driver.launcher(batch.device) as launch:
             infected, _, sizes, _ = finish(launch, batch, self.grid, timed=False)
@@ -46,6 +52,8 @@ class CudaBackend:
         return Spread(final, sizes[0].long(), sizes.sum(0))
 
     def infected(self, batch: Batch) -> Tensor:
+        if batch.course is not None:
+            return _followed(batch).infected()
         with driver.launcher(batch.device) as launch:
             return finish(launch, batch.filled(), self.grid, timed=False).sizes.sum(0)
 
@@ -53,17 +61,28 @@ class CudaBackend:
         return self.spread(batch).reach()
 
     def curve(self, batch: Batch) -> Tensor:
+        if batch.course is not None:
+            return _followed(batch).curve()
         batch = batch.filled()
         with driver.launcher(batch.device) as launch:
             _, _, sizes, steps = finish(launch, batch, self.grid, timed=False)
         return sizes[: steps + 1].transpose(0, 1).long().contiguous()
 
-    def levels(self, batch: Batch) -> CudaLevels:
+    def levels(self, batch: Batch) -> Levels:
+        if batch.course is not None:
+            return _followed(batch)
         batch = batch.filled()
         with driver.launcher(batch.device) as launch:
             _, clock, sizes, steps = finish(launch, batch, self.grid, timed=True)
         assert clock is not None
         return CudaLevels(batch, clock, sizes, steps)
+
+
+def _followed(batch: Batch) -> Times:
+    from gpu_twoc.backends.cuda import check_time
+
+    check_time(batch.device, events.followed)
+    return events.followed(batch)
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ import torch
 from torch import Tensor
 
 OPTIONS = ("--std=c++17",)
-_FILES = ("lanes.cuh", "draws.cuh", "counter.cuh", "pack.cu", "step.cu", "cover.cu")
+_FILES = ("lanes.cuh", "draws.cuh", "counter.cuh", "pack.cu", "step.cu", "cover.cu", "events.cu")
 _NULL = np.uint64(0)
 # Making a NumPy scalar takes longer than finding it, and numbers and addresses recur.
 _int32, _pointer = lru_cache(1024)(np.int32), lru_cache(1024)(np.uint64)

@@ -20,26 +20,26 @@ _LISTS = "source_starts", "sources", "target_starts", "targets"
 
 def rank(batch: Batch) -> Tensor:
     """Each node's row, `int32 [nodes]`."""
-    return _kept(batch, _rank)[0]
+    return kept(batch, _rank)[0]
 
 
 def arcs_by_row(batch: Batch) -> dict[str, Tensor | int | None]:
     """The rows' adjacency lists, weights and limits, as the arguments of `take_step`."""
     transmission = batch.chance and batch.chance.transmission
     return {
-        **dict(zip(_LISTS, _kept(batch, _by_row), strict=True)),
-        "weights": _kept(batch, _weights_by_row)[0] if batch.units else None,
-        "limits": _kept(batch, _limits, transmission)[0] if transmission else None,
+        **dict(zip(_LISTS, kept(batch, _by_row), strict=True)),
+        "weights": kept(batch, _weights_by_row)[0] if batch.units else None,
+        "limits": kept(batch, _limits, transmission)[0] if transmission else None,
         "by_arc": int(isinstance(transmission, str)),
-        "order": _kept(batch, _order)[0] if transmission else None,
+        "order": kept(batch, _order)[0] if transmission else None,
     }
 
 
 def arcs_by_node(batch: Batch) -> dict[str, Tensor | int | None]:
     """Lists and weights under the user's node numbers, as the arguments of `cover`."""
-    inward, outward = _kept(batch, _weights_by_node) if batch.units else (None, None)
+    inward, outward = kept(batch, _weights_by_node) if batch.units else (None, None)
     return {
-        **dict(zip(_LISTS, _kept(batch, _by_node), strict=True)),
+        **dict(zip(_LISTS, kept(batch, _by_node), strict=True)),
         "source_weights": inward,
         "target_weights": outward,
         "heaviest": heaviest(batch),
@@ -58,7 +58,8 @@ def greatest_total(batch: Batch) -> int:
     return int(ordered(batch.graph).degrees[0])
 
 
-def _kept(batch: Batch, arrays: Callable[..., list[Array]], *more: Hashable) -> list[Tensor]:
+def kept(batch: Batch, arrays: Callable[..., list[Array]], *more: Hashable) -> list[Tensor]:
+    """`arrays(graph, *more)` on the batch's device."""
     device = batch.device
     stream = torch.cuda.current_stream(device) if device.type == "cuda" else None
     return derived(batch.graph, _in_use, stream, device, arrays, *more)

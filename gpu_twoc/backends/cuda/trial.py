@@ -2,15 +2,16 @@
 
 Its cases are small, and between them execute every line of the kernels: rows of all three sizes,
 one tile and two, small and large thresholds, vaccinations, interaction, weights, live arcs, drawn
-thresholds, and both passes of `cover`, with and without nodes that may not be picked.
+thresholds, and both passes of `cover`, with and without nodes that may not be picked. The cases
+in time are apart, and wait until a batch has a course.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import cycle
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import torch
@@ -18,12 +19,16 @@ from torch import Tensor
 
 from gpu_twoc.backends.cuda.backend import CudaBackend
 from gpu_twoc.backends.cuda.steps import HUB_DEGREE
-from gpu_twoc.backends.interface import Backend
+from gpu_twoc.backends.interface import Backend, Levels
 from gpu_twoc.backends.sparse import TorchBackend
 from gpu_twoc.graph import Graph, from_edges, from_matrix, sources
+from gpu_twoc.graph.contacts import Calendar, Contacts
 from gpu_twoc.model.batch import Batch, make_batch
-from gpu_twoc.model.options import Model
+from gpu_twoc.model.options import Model, PerUnit
 from gpu_twoc.model.thresholds import Interacting, RandomThreshold
+from gpu_twoc.model.time.periods import Period
+
+Follow: TypeAlias = Callable[[Batch], Levels]
 
 _NODES = HUB_DEGREE + 45  # room for hubs, and no multiple of a block
 _FEW_BLOCKS = 5  # so that each takes several tasks, as in a large graph
@@ -37,6 +42,14 @@ def difference(device: torch.device) -> str | None:
 def torch_difference(device: torch.device) -> str | None:
     """The same for the `torch` back end on the device, whose product is another library's there."""
     return _difference(device, [TorchBackend()])
+
+
+def time_difference(follow: Follow, device: torch.device) -> str | None:
+    """The same for a back end's way with times and periods."""
+    for batch in cases_in_time(device):
+        if not torch.equal(follow(batch).times().cpu(), TorchBackend().levels(batch.cpu()).times()):
+            return "times"
+    return None
 
 
 def _difference(device: torch.device, backends: list[Backend]) -> str | None:
@@ -82,6 +95,32 @@ def cases(device: torch.device) -> Iterator[Batch]:
     yield batch.sampled(np.arange(2), np.array([3, 2**40]))
     threshold = Interacting(1, 1, RandomThreshold(0, 3, relative=False), 2)
     yield batch_of(graph, draw(3, 2, 0.2), threshold, transmission="share", max_steps=4)
+
+
+def cases_in_time(device: torch.device) -> Iterator[Batch]:
+    """Spells in a cycle, single contacts, and a graph without times whose arcs are drawn each way."""
+    rng, nodes = np.random.default_rng(0), np.arange(9)
+    tails = rng.integers(len(nodes), size=40, dtype=np.int32)
+    heads = ((tails + rng.integers(1, len(nodes), 40)) % len(nodes)).astype(np.int32)
+    firsts, spans = rng.integers([[1], [0]], [[30], [9]], (2, 40), np.int32)
+    graph = from_edges(tails, heads, nodes, directed=False)
+    single = Contacts(tails, heads, firsts, None, None, 40, None, Calendar(0, 1, False))
+    spells = single._replace(lasts=firsts + spans, tries=1 + spans / 4, cycle=45)
+    weighted = from_matrix(
+        sources(graph).holding(1 + sources(graph).nodes % 3), nodes, directed=True
+    )
+    states = torch.tensor(rng.integers(1, 4, (3, 9)) * (rng.random((3, 9)) < 0.4), device=device)
+    blocked = torch.tensor(nodes == 8, device=device)
+    for network, threshold, options in (
+        (replace(graph, _contacts=spells), Interacting(2, 1, 1, 1), {"transmission": [0.1, 1]}),
+        (replace(graph, _contacts=single), 1, {"transmission": 0.9, "start": "random"}),
+        (weighted, 3, {"transmission": 0.3, "infectious": [3, Period(4)], "max_steps": 20}),
+        (weighted, 1, {"transmission": PerUnit(0.2), "infectious": [1, 3]}),
+        (graph, 2, {"latent": 1}),
+    ):
+        model = Model.of(threshold, {"latent": Period(3)} | options)
+        network = replace(network, _derived={})
+        yield make_batch(network, states, model, blocked, rng=0, warn=None)
 
 
 def results(backend: Backend, batch: Batch) -> dict[str, Tensor]:

@@ -1,7 +1,8 @@
 """The `torch` back end: the design stated plainly, for any device.
 
 Infections are a dense `nodes x (runs x contagions)` matrix of zeros and ones. One product with the
-sparse adjacency matrix counts every node's infected sources in every lane.
+sparse adjacency matrix counts every node's infected sources in every lane. Runs that have a course
+in time go to `events.py` instead.
 """
 
 from __future__ import annotations
@@ -11,10 +12,11 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from gpu_twoc.backends.interface import Spread
+from gpu_twoc.backends.interface import Levels, Spread
 from gpu_twoc.backends.sparse import cover
 from gpu_twoc.backends.sparse.product import counter
-from gpu_twoc.graph import sources
+from gpu_twoc.backends.times import Times
+from gpu_twoc.graph import contacts, sources
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.runtime.memory import free_memory
 
@@ -23,6 +25,7 @@ _BYTES_PER_NODE = 48
 _BYTES_PER_DRAWN_THRESHOLD = 64
 _BYTES_PER_DRAWN_ARC = 12
 _BYTES_PER_COVERED_ARC = 48
+_BYTES_PER_ENTRY_IN_TIME = 64  # some 300 for each that is tried in one round, which few are
 
 
 class TorchBackend:
@@ -31,40 +34,61 @@ class TorchBackend:
     def capacity(self, batch: Batch) -> int:
         tables = 0 if batch.ranges is None else batch.ranges.shape[1]
         per_lane = batch.nodes * (_BYTES_PER_NODE + tables * _BYTES_PER_DRAWN_THRESHOLD)
-        if batch.chance and batch.chance.transmission:
+        if batch.course is not None:
+            known = contacts(batch.graph)
+            entries = len(sources(batch.graph).nodes) if known is None else 2 * len(known.tails)
+            per_lane += _BYTES_PER_ENTRY_IN_TIME * entries
+        elif batch.chance and batch.chance.transmission:
             per_lane += _BYTES_PER_DRAWN_ARC * len(sources(batch.graph).nodes)
         return max(1, free_memory(batch.device) // 2 // (per_lane * batch.contagions))
 
     def spread(self, batch: Batch) -> Spread:
-        return self.levels(batch).spread()
+        return _simulated(batch, in_order=False).spread()
 
     def infected(self, batch: Batch) -> Tensor:
-        return self.levels(batch).infected()
+        return _simulated(batch, in_order=False).infected()
 
     def reach(self, batch: Batch) -> Tensor:
         return self.spread(batch).reach()
 
     def curve(self, batch: Batch) -> Tensor:
-        return self.levels(batch).curve()
+        return _simulated(batch).curve()
 
-    def levels(self, batch: Batch) -> TorchLevels:
-        batch = batch.spelled_out()
-        count = counter(batch)
-        infected = _lanes(batch.states, batch)
-        waiting = ~infected if batch.blocked is None else ~infected & ~_lanes(batch.blocked, batch)
-        times, needed = infected.int() - 1, _in_force(batch, infected)
-        steps = 0
-        while steps != batch.max_steps:
-            new = (count(infected) >= needed) & waiting
-            if not new.any():
-                break
-            steps += 1
-            infected |= new
-            waiting ^= new
-            times.masked_fill_(new, steps)
-            if batch.coupled is not None:
-                needed = _in_force(batch, infected)
-        return TorchLevels(batch, times, steps)
+    def levels(self, batch: Batch) -> Levels:
+        return _simulated(batch)
+
+
+def _simulated(batch: Batch, in_order: bool = True) -> TorchLevels | Times:
+    if batch.course is None:
+        return stepped(batch)
+    from gpu_twoc.backends.sparse.events import followed
+
+    if batch.device.type == "cuda":
+        from gpu_twoc.backends.cuda import check_time
+
+        check_time(batch.device, followed)
+    return followed(batch, in_order)
+
+
+def stepped(batch: Batch) -> TorchLevels:
+    """Simulate a batch that has no course."""
+    batch = batch.spelled_out()
+    count = counter(batch)
+    infected = _lanes(batch.states, batch)
+    waiting = ~infected if batch.blocked is None else ~infected & ~_lanes(batch.blocked, batch)
+    times, needed = infected.int() - 1, _in_force(batch, infected)
+    steps = 0
+    while steps != batch.max_steps:
+        new = (count(infected) >= needed) & waiting
+        if not new.any():
+            break
+        steps += 1
+        infected |= new
+        waiting ^= new
+        times.masked_fill_(new, steps)
+        if batch.coupled is not None:
+            needed = _in_force(batch, infected)
+    return TorchLevels(batch, times, steps)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@
     regions     one known outbreak, reshaped by exact gains
     clusters    all possible seeds at once, where one contact is enough and ties go both ways
     stored      outbreaks in many draws, kept as one region
+    replays     outbreaks in time, simulated again with one vaccination changed
     sampling    any model, by simulating many plans at once
     judging     which of some plans is best, under the real dynamics
 
@@ -37,6 +38,11 @@ _TICKS = 100  # of the progress bar, for each start and improver
 
 def recipe(batch: Batch) -> tuple[list[Start], list[ImproverKind]]:
     """The starts and the improvers for some runs that get one plan."""
+    if batch.course is not None:
+        from gpu_twoc.blocking.search.replays import Replays
+
+        single = batch.chance is not None and batch.threshold_bounds[1] == 1
+        return [starts.degree, starts.ignoring_time], [Replays] if single else [Replays, Sampling]
     if batch.has_many_seeds:
         if clusters.are_exact(batch):
             return [starts.degree, starts.strategies], [Clusters]

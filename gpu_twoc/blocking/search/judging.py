@@ -31,7 +31,7 @@ _CLEAR = 3.0  # standard errors by which a plan must trail to be dropped
 _WORK = 8e6  # infections that a race may simulate, at effort 1
 _MORE_FOR_DRAWN_SEEDS = 3  # whose outbreaks differ far more from sample to sample
 _GROUPS_APART = 2**32  # between the first groups of two sets of draws
-_LANES = 256  # of a packed product
+LANES = 256  # of a packed product
 _REPEATS = 4  # trials that meet the same run in the same draw, if there are several
 
 
@@ -111,7 +111,7 @@ class Trials:
 
     def __init__(self, batch: Batch, backend: Backend, pulse: Callable[[], None]) -> None:
         self._batch, self._backend, self._pulse = batch, backend, pulse
-        self.count = _LANES // min(batch.contagions, 2)
+        self.count = LANES // min(batch.contagions, 2)
         self.scenarios = 1 if batch.runs == 1 and batch.chance is None else self.count // _REPEATS
 
     def totals(self, plans: Changes) -> Array:

@@ -20,6 +20,7 @@ from functools import cached_property
 import numpy as np
 
 from gpu_twoc.blocking.bits import as_bits
+from gpu_twoc.blocking.search.judging import LANES
 from gpu_twoc.blocking.search.task import Pulse, Task, within
 from gpu_twoc.graph import influence
 from gpu_twoc.model.changes import Changes
@@ -51,6 +52,11 @@ class Sampling:
         if not budget or not len(pool):
             return [best]
         steps = min(self._steps, 10 * len(pool)) * task.effort
+        if task.batch.course is not None:  # whose lanes are not packed, and may cost far more
+            from gpu_twoc.blocking.search.replays import pilot, work_for
+
+            tried = pilot(task, best)
+            steps = min(steps, work_for(task) * tried.outbreaks / (tried.work * LANES))
         budget = min(budget, len(pool))
         sampler = _Sampler(task, pool, budget, best)
         found = sampler.descend(np.ones(len(pool)), math.ceil(steps), 4.0, task.stretch(0, 0.8))

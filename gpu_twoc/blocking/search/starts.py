@@ -33,6 +33,7 @@ Start: TypeAlias = Callable[[Problem, Sequence[int], Options, Pulse], Offer]
 
 # Dead arcs do part of a cut's work, so one that is above the budget may do once it is trimmed.
 _IGNORING_CHANCE = 1.0, 1.2, 1.5, 2.0, 3.0
+_TIMELESS_EFFORT = 0.5
 _STRATEGIES = {netshield: (1.0,), adaptive_degree: (1.0, 2.0), betweenness: (1.0, 1.5, 2.0, 3.0)}
 _ADVISERS, _ADVISER_EFFORT = 24, 0.2  # runs whose own plans suggest candidates for a shared one
 
@@ -69,6 +70,18 @@ def ignoring_chance(
         return [[] for _ in budgets]
     certain = Problem(_certain(problem.batch), problem.backend)
     return _multiples(choose, _IGNORING_CHANCE, certain, budgets, options, pulse)
+
+
+def ignoring_time(
+    problem: Problem, budgets: Sequence[int], options: Options, pulse: Pulse
+) -> Offer:
+    """What `search` finds with less effort in a like model that has no time."""
+    from gpu_twoc.blocking.search import choose
+    from gpu_twoc.blocking.search.timeless import timeless
+
+    plain = Problem(timeless(problem.batch), problem.backend)
+    options = replace(options, effort=options.effort * _TIMELESS_EFFORT)
+    return _multiples(choose, (1.0,), plain, budgets, options, pulse)
 
 
 def single_runs(problem: Problem, budgets: Sequence[int], options: Options, pulse: Pulse) -> Offer:

@@ -40,7 +40,7 @@ _KEPT_FOR_MANY: tuple[float, ...] = 0.75, 0.85, 0.8, 0.9, 0.85, 0.92
 
 def are_exact(batch: Batch) -> bool:
     """Whether stored draws describe this model."""
-    return batch.coupled is None and batch.max_steps is None
+    return batch.coupled is None and batch.max_steps is None and batch.course is None
 
 
 def is_enough(run: Batch) -> bool:

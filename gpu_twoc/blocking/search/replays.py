@@ -1,0 +1,213 @@
+"""Improving a plan in time, by replaying outbreaks with one vaccination changed.
+
+With recovery, or contacts that come and go, a vaccination can delay an infection into a worse
+moment. So no stored outbreak tells what it saves. But it changes nothing in an outbreak that never
+reaches its node, and each of the others can be simulated again in the same draws. That gives its
+exact *worth* there: the infections without it, less those with it.
+
+In each round the worths are measured on fresh draws, and the least worthy vaccinations of the plan
+are exchanged for worthier ones. Only those are measured that may be near that line.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from gpu_twoc.blocking.bits import as_bytes
+from gpu_twoc.blocking.problem import CHOOSING
+from gpu_twoc.blocking.search.task import Task, within
+from gpu_twoc.graph import influence
+from gpu_twoc.model.batch import Batch
+from gpu_twoc.model.draws import GROUP
+from gpu_twoc.model.time.events import Outbreak, follow, forget, outbreak_of, place
+from gpu_twoc.model.time.tries import Tries
+from gpu_twoc.runtime import threads
+from gpu_twoc.runtime.arrays import Array
+from gpu_twoc.runtime.jit.compiler import kernel, uint64
+
+# At effort 1, in draws of a gap: for one known outbreak, for one run under chance, and for many.
+_WORK_FOR_ONE, _WORK_BY_CHANCE, _WORK_FOR_MANY = 1e8, 3e8, 2.5e9
+_ROUNDS, _FEWEST_ROUNDS = 40, 4
+_PILOT, _MOST_GROUPS = 4, 2**13  # groups of samples that first tell the cost, and of one round
+_PIECE = 2**24  # work between two looks at Ctrl-C
+_MEMORY = 0.7  # what earlier draws still count after the plan has changed
+_NEAR, _CLEAR = 3.0, 0.5  # standard errors: to be measured again, and to be exchanged
+REACHED, WORTH, SQUARES = range(3)
+
+
+class Measured(NamedTuple):
+    """Sums over some outbreaks."""
+
+    sums: Array  # int64 [3, contagions, nodes]
+    outbreaks: int
+    infections: int
+    work: int
+
+
+def work_for(task: Task) -> float:
+    """What one improver may spend on simulations in time."""
+    if task.batch.has_many_seeds:
+        return _WORK_FOR_MANY * task.scale
+    return (_WORK_FOR_ONE if task.batch.chance is None else _WORK_BY_CHANCE) * task.scale
+
+
+def pilot(task: Task, plan: Array) -> Measured:
+    """A few outbreaks under a plan, which tell whom they reach and what they cost."""
+    return _measured(task, plan, np.zeros_like(plan), CHOOSING, _PILOT, math.inf)
+
+
+class Replays:
+    """An improver for a batch that has a course."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._exact = task, task.batch.chance is None
+
+    def improve(self, budget: int, plans: Sequence[Array], /) -> Sequence[Array]:
+        """The best of these and of the plans on the way, and then the starts."""
+        task = self._task
+        plan = task.judge.best([np.zeros_like(task.open), *within(plans, budget)], 0.2)
+        last, seen = pilot(task, plan), [plan]
+        pool = self._pool(budget, plans, last.sums[REACHED]) | plan
+        replays = last.sums[REACHED][pool].sum() / last.outbreaks
+        cost = (1 + replays) * last.work / last.outbreaks  # of an outbreak
+        least = task.batch.runs if self._exact else GROUP
+        rounds = int(min(work_for(task) / (cost * least), _ROUNDS))
+        worths, first = _Worths(plan.shape, self._exact), task.judge.fresh()
+        for done in range(rounds if rounds >= _FEWEST_ROUNDS else 0):
+            task.pulse(done / rounds)
+            if not (wanted := pool & worths.in_doubt(plan, pool, budget)).any():
+                break
+            groups = int(min(max(work_for(task) / rounds / cost / GROUP, 1), _MOST_GROUPS))
+            last = _measured(task, plan, wanted, first, groups, cost)
+            first, cost = first + groups, last.work / last.outbreaks
+            worths.add(last, wanted)
+            most = math.ceil(budget / 6 * (1 - done / rounds))
+            changed = worths.exchanged(plan, pool, budget, most)
+            if self._exact and any((changed == one).all() for one in seen):
+                break
+            if (changed != plan).any():
+                worths.age()
+                seen.append(plan := changed)
+        if not self._exact:  # each more would take samples from the race
+            seen = [*seen[:-5:-1], seen[len(seen) // 2], seen[0]]
+        return [task.judge.best(seen), *plans]
+
+    def _pool(self, budget: int, plans: Sequence[Array], reached: Array) -> Array:
+        """The vaccinations worth trying: those of the starts, and of busy nodes that are reached."""
+        scores = ((reached + 0.2 * (not self._exact)) * self._influence * self._task.open).ravel()
+        pool = np.any(plans, 0) & self._task.open
+        best = np.argsort(-scores, kind="stable")[: 6 * budget + 200]
+        pool.ravel()[best[scores[best] > 0]] = True
+        return np.asarray(pool)
+
+    @cached_property
+    def _influence(self) -> Array:
+        values = influence(self._task.batch.graph)
+        return np.asarray(values + (values.mean() or 1))
+
+
+class _Worths:
+    """What each vaccination is worth so far, as a share of the infections."""
+
+    def __init__(self, shape: tuple[int, ...], exact: bool) -> None:
+        self._sums, self._squares, self._counts = np.zeros((3, *shape))
+        self._exact = exact
+
+    def add(self, measured: Measured, wanted: Array) -> None:
+        mean = max(measured.infections, 1) / measured.outbreaks
+        self._sums += measured.sums[WORTH] / mean
+        self._squares += measured.sums[SQUARES] / mean**2
+        self._counts += wanted * measured.outbreaks
+
+    def age(self) -> None:
+        for sums in self._sums, self._squares, self._counts:
+            sums *= 0 if self._exact else _MEMORY
+
+    def in_doubt(self, plan: Array, pool: Array, budget: int) -> Array:
+        """Those that may belong on the other side of the line between the plan and the rest."""
+        means, errors = self._estimates()
+        line = max(means[pool & ~plan].max(initial=0), 0)
+        if plan.sum() == budget:
+            line = (line + means[plan].min()) / 2
+        return np.asarray((self._counts == 0) | (np.abs(means - line) <= _NEAR * errors))
+
+    def exchanged(self, plan: Array, pool: Array, budget: int, most: int) -> Array:
+        """The plan with up to so many of the worthiest added, in free places or for the least."""
+        means, errors = (one.ravel() for one in self._estimates())
+        plan = plan & (means >= -_NEAR * errors).reshape(plan.shape)  # the others do harm
+        inside, outside = np.flatnonzero(plan), np.flatnonzero(pool & ~plan)
+        inside = inside[np.argsort((means + _CLEAR * errors)[inside], kind="stable")]
+        outside = outside[np.argsort((_CLEAR * errors - means)[outside], kind="stable")]
+        free = budget - len(inside)
+        for turn, new in enumerate(outside[: min(max(most, free // 2), budget)]):
+            if turn >= free:
+                old = inside[turn - free]
+                # The newcomer would meet a larger outbreak than the one that it was measured in.
+                lead = means[new] * (1 + max(means[old], 0)) - means[old]
+                if lead <= _CLEAR * math.hypot(errors[new], errors[old]):
+                    break
+                plan.ravel()[old] = False
+            plan.ravel()[new] = turn >= free or means[new] > 0
+        return plan
+
+    def _estimates(self) -> tuple[Array, Array]:
+        """The means, and their standard errors as if one more outbreak had hung on each."""
+        counts = np.maximum(self._counts, 1e-9)
+        return self._sums / counts, np.sqrt(self._squares + 1) / counts * (not self._exact)
+
+
+def _measured(
+    task: Task, plan: Array, wanted: Array, first: int, groups: int, cost: float
+) -> Measured:
+    """In so many groups of samples from `first` on, or without chance in every run."""
+    blocked = torch.from_numpy(as_bytes(plan | task.given)[None])
+    batch = replace(task.batch, blocked=blocked, eligible=None)
+    total, lanes = (groups, GROUP) if batch.chance else (batch.runs, 1)
+    size = int(max(min(_PIECE / cost / lanes, total / threads.available()), 1))
+
+    def piece(at: int) -> tuple[Array, Array]:
+        task.pulse()
+        own = first + np.arange(at, min(at + size, total))
+        part = batch.sampled(own % batch.runs, own) if batch.chance else batch.take(own - first)
+        return _replayed(part, wanted)
+
+    sums, totals = (
+        np.sum(one, 0) for one in zip(*threads.each(piece, range(0, total, size)), strict=True)
+    )
+    return Measured(sums, total * lanes, *totals.tolist())
+
+
+def _replayed(part: Batch, wanted: Array) -> tuple[Array, Array]:
+    outbreak, tries = outbreak_of(part, in_order=False)
+    sums = np.zeros((3, *wanted.shape), np.int64)
+    infections = _replay(outbreak, tries, wanted, np.empty_like(outbreak.reached), sums)
+    return sums, np.array([infections, tries.work[0]])
+
+
+@kernel
+def _replay(outbreak: Outbreak, tries: Tries, wanted: Array, met: Array, sums: Array) -> int:
+    """Add every run to the `sums`, and return their infections."""
+    infections = 0
+    for run in range(len(outbreak.samples)):
+        reached = follow(outbreak, tries, run)
+        for at in range(reached):
+            met[at] = outbreak.reached[at]
+        size = forget(outbreak, reached)
+        infections += size
+        for at in range(reached):
+            contagion, node = own = place(met[uint64(at)])
+            sums[REACHED, contagion, node] += 1
+            if wanted[own]:
+                outbreak.closed[own] ^= True
+                more = forget(outbreak, follow(outbreak, tries, run)) - size
+                outbreak.closed[own] ^= True
+                sums[WORTH, contagion, node] += more if outbreak.closed[own] else -more
+                sums[SQUARES, contagion, node] += more * more
+    return infections

@@ -1,0 +1,260 @@
+"""When the arcs of some infected nodes become live: the draws of `draws.py`, in torch.
+
+Each infection is expanded into the entries of its node's line. On a timed graph, the part of an
+entry that falls in the infectious period is a stretch of the line, and its first point is looked
+for. So this costs as much as there are tries, where compiled code pays only for successes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpu_twoc.graph import Graph, contacts, derived
+from gpu_twoc.graph.contacts import LAST_STEP
+from gpu_twoc.model import draws as plain
+from gpu_twoc.model.batch import Batch
+from gpu_twoc.model.time import draws
+from gpu_twoc.model.time.course import DRAWN
+from gpu_twoc.model.time.draws import ARC, CELL_BITS, HORIZON, TRY_BITS
+from gpu_twoc.model.time.lines import lines, own_chances, shared_limits, starts_of
+
+_STRETCHES_AT_ONCE = 2**20  # when laps of a cycle are taken together
+
+
+class Infections(NamedTuple):
+    """Some infections, as `int64 [infections]` each."""
+
+    runs: Tensor
+    nodes: Tensor
+    contagions: Tensor
+    steps: Tensor
+
+    def take(self, which: Tensor) -> Infections:
+        return Infections(*(one[which] for one in self))
+
+
+class Arrivals(NamedTuple):
+    """Arcs that become live, as `int64 [arcs]` each."""
+
+    sources: Tensor  # places among the infections
+    targets: Tensor
+    steps: Tensor
+    entries: Tensor  # on a graph without times, the arcs in the order of `targets`
+
+
+class _Lines(NamedTuple):
+    """`Lines` on a device, in `int64` and with nothing left out but steps where there are none."""
+
+    starts: Tensor
+    targets: Tensor
+    ends: Tensor
+    lengths: Tensor
+    firsts: Tensor
+    lasts: Tensor
+    limits: Tensor
+
+
+class Drawer:
+    """Draws for the runs of a batch that has a course."""
+
+    def __init__(self, batch: Batch) -> None:
+        assert batch.course is not None
+        self._batch, self._course, self._samples = batch, batch.course, batch.samples()
+        self._key = batch.chance.key if batch.chance else 0
+        self._periods, self._quantiles, self._scales, self._cells, self._numbered = (
+            batch.placed(one) for one in batch.course.rules
+        )
+        self._logs = batch.placed(draws.logarithms())
+        spices = draws.spices(self._key, self._samples, batch.contagions)
+        self._spices = batch.placed(spices.view(np.int64))
+        self._starts = batch.placed(starts_of(batch))
+
+    def periods(self, infections: Infections) -> tuple[Tensor, Tensor]:
+        """How long each is latent, and in how many steps it then tries its arcs."""
+        own, contagions = self._own(infections), infections.contagions
+        found = []
+        for stage, bits in enumerate((own, own >> 32)):
+            wait, fixed = draws.waits(self._logs, bits), self._periods[contagions, stage]
+            drawn = draws.periods(self._quantiles[:, stage], contagions, wait)
+            found.append(torch.where(fixed == DRAWN, drawn, fixed))
+        return found[0], found[1]
+
+    def arrivals(self, infections: Infections, matters: Callable[[Infections], Tensor]) -> Arrivals:
+        """The first success on each arc of these infections, up to `max_steps`.
+
+        Only those are looked for that `matters` marks, given their targets as infections.
+        """
+        batch, (latent, trying) = self._batch, self.periods(infections)
+        line = derived(batch.graph, _on_device, own_chances(self._course), batch.device)
+        before = infections.steps + latent  # the step before the first try
+
+        def expanded(sources: Tensor) -> tuple[Tensor, Tensor]:
+            firsts = line.starts[infections.nodes[sources]]
+            which, places = _repeated(line.starts[infections.nodes[sources] + 1] - firsts)
+            sources, entries = sources[which], firsts[which] + places
+            kept = matters(infections.take(sources)._replace(nodes=line.targets[entries]))
+            return sources[kept], entries[kept]
+
+        everyone = torch.arange(len(before), device=batch.device)
+        last = LAST_STEP if batch.max_steps is None else batch.max_steps
+        if self._course.timed:
+            window = before + 1, (before + trying).clamp(max=last)
+            return self._in_time(line, infections, *window, *expanded(everyone))
+        numbered = self._numbered[infections.contagions] > 0
+        parts = (
+            self._by_number(line, infections, *expanded(everyone[numbered])),
+            self._by_gaps(line, infections, trying, everyone[~numbered]),
+        )
+        sources, entries, delays = map(torch.cat, zip(*parts, strict=True))
+        steps = before[sources] + 1 + torch.minimum(delays, trying[sources] - 1)
+        steps = steps.clamp(max=last) if batch.max_steps is None else steps
+        targets = infections.take(sources)._replace(nodes=line.targets[entries])
+        kept = (steps <= last) & matters(targets)
+        return Arrivals(sources[kept], targets.nodes[kept], steps[kept], entries[kept])
+
+    def _own(self, infections: Infections) -> Tensor:
+        spices = self._spices[infections.runs, infections.contagions]
+        return draws.mixed(spices, infections.nodes + 1)
+
+    def _by_number(
+        self, line: _Lines, infections: Infections, sources: Tensor, arcs: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """The live ones among some arcs, and the tries that fail before each succeeds."""
+        batch, (runs, nodes, contagions, _) = self._batch, infections.take(sources)
+        if batch.chance is None or not len(arcs):
+            return sources, arcs, torch.zeros_like(arcs)
+        if isinstance(self._course.chances, str):
+            limits = line.limits[arcs]
+        else:
+            limits = batch.placed(shared_limits(batch))[contagions]
+        base = batch.placed(plain.salt_base(self._key).view(np.int64))
+        salts = draws.mixed(base, nodes << 32 | line.targets[arcs])
+        peppers = plain.peppers(self._key, batch.chance.groups, batch.contagions)
+        pepper, groups, j = batch.placed(peppers.view(np.int64)), runs >> 5, runs & 31
+        coarse = plain.words(salts, pepper[groups, contagions, j & 7]) >> (j & 24) & 255
+        fine = plain.words(salts, pepper[groups, contagions, plain.GROUP + j]) >> 32 - plain.FINE
+        numbers = coarse << plain.FINE | fine
+        live = numbers < limits
+        wait = draws.waits(self._logs, 2**32 - 1 - 2 * numbers[live])
+        delays = (wait.double() * self._scales[contagions[live]]).clamp(max=2.0**62) * (1 / ARC)
+        return sources[live], arcs[live], delays.long()
+
+    def _by_gaps(
+        self, line: _Lines, infections: Infections, trying: Tensor, sources: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """The same for all arcs of some infections. Each turn finds the next live arc of each."""
+        own, scales = self._own(infections), self._scales[infections.contagions] / trying.double()
+        arcs, stops = (line.starts[infections.nodes[sources] + side] for side in (0, 1))
+        found = [(sources[:0], sources[:0], sources[:0])]
+        while len(left := (arcs < stops).nonzero()[:, 0]):
+            sources, arcs, stops = sources[left], arcs[left], stops[left]
+            counter = torch.full_like(sources, len(found))
+            gaps = draws.gaps(self._logs, own[sources], counter, scales[sources])
+            points = line.ends[arcs] - line.lengths[arcs] + gaps
+            inside = points < line.ends[stops - 1]
+            sources, stops, points = sources[inside], stops[inside], points[inside]
+            arcs = _first_above(line.ends, arcs[inside], stops - 1, points)
+            lengths = line.lengths[arcs]
+            shares = (points - line.ends[arcs] + lengths).double() / lengths.double()
+            found.append((sources, arcs, (shares * trying[sources].double()).long()))
+            arcs = arcs + 1
+        live, arcs, delays = map(torch.cat, zip(*found, strict=True))
+        return live, arcs, delays
+
+    def _in_time(
+        self,
+        line: _Lines,
+        infections: Infections,
+        first: Tensor,
+        last: Tensor,
+        sources: Tensor,
+        entries: Tensor,
+    ) -> Arrivals:
+        """The first success of each arc among some entries, from step `first` to step `last`."""
+        known, starts = contacts(self._batch.graph), self._starts[infections.runs]
+        assert known is not None
+        first, last, cycle = first + starts, last + starts, known.cycle or 2**35
+        own, width, done, count = self._own(infections), self._batch.nodes, 0, 1
+        arcs, steps = [sources[:0]], [sources[:0]]
+        while len(sources):
+            which, laps = _repeated(torch.full_like(sources, count))
+            source, entry = sources[which], entries[which]
+            laps += (first[source] - 1) // cycle + done
+            begin = line.firsts[entry] + laps * cycle
+            early = (first[source] - begin).clamp(min=0)  # steps before the period
+            late = torch.minimum(line.lasts[entry] + laps * cycle, last[source]) - begin + 1
+            whole = line.ends[line.starts[infections.nodes[source] + 1] - 1]
+            met = (early < late) & (laps < HORIZON // whole)
+            source, entry, laps, begin = source[met], entry[met], laps[met], begin[met]
+            each = line.lengths[entry] // (line.lasts[entry] - line.firsts[entry] + 1)
+            origin = laps * whole[met] + line.ends[entry] - line.lengths[entry]
+            stretch = origin + early[met] * each, origin + late[met] * each
+            points = self._first_points(own[source], infections.contagions[source], *stretch)
+            hit = points < stretch[1]
+            arcs.append((source * width + line.targets[entry])[hit])
+            steps.append((begin + (points - origin) // each - starts[source])[hit])
+
+            done += count
+            laps = (first[sources] - 1) // cycle + done
+            whole = line.ends[line.starts[infections.nodes[sources] + 1] - 1]
+            going = (laps * cycle < last[sources]) & (laps < HORIZON // whole)
+            going &= ~torch.isin(sources * width + line.targets[entries], arcs[-1])
+            sources, entries = sources[going], entries[going]
+            count = max(min(done, _STRETCHES_AT_ONCE // max(len(sources), 1)), 1)
+        live, places = torch.cat(arcs).unique(return_inverse=True)
+        soonest = torch.full_like(live, LAST_STEP).scatter_reduce(
+            0, places, torch.cat(steps), "amin"
+        )
+        return Arrivals(live // width, live % width, soonest, live[:0])
+
+    def _first_points(
+        self, own: Tensor, contagions: Tensor, begins: Tensor, ends: Tensor
+    ) -> Tensor:
+        """The first point of each stretch, or a place at or after its end."""
+        found = begins.clone()
+        left = (self._cells[contagions] >= 0).nonzero()[:, 0]
+        bits, scales = self._cells[contagions[left]], self._scales[contagions[left]]
+        cells = begins[left] >> bits
+        points, counters = cells << bits, cells << CELL_BITS
+        while len(left):
+            counters = counters + 1
+            points = points + draws.gaps(self._logs, own[left], counters, scales)
+            over = points >> bits > cells
+            cells = cells + over
+            points = torch.where(over, cells << bits, points)
+            counters = torch.where(over, cells << CELL_BITS, counters)
+            found[left] = points
+            going = ((points < ends[left]) & (over | (points < begins[left]))).nonzero()[:, 0]
+            left, bits, scales = left[going], bits[going], scales[going]
+            cells, points, counters = cells[going], points[going], counters[going]
+        return found
+
+
+def _repeated(counts: Tensor) -> tuple[Tensor, Tensor]:
+    """Each place as often as its count says, and the numbers of those repeats from 0."""
+    which = torch.repeat_interleave(counts)
+    return which, torch.arange(len(which), device=which.device) - (counts.cumsum(0) - counts)[which]
+
+
+def _first_above(values: Tensor, low: Tensor, high: Tensor, bars: Tensor) -> Tensor:
+    """By bisection, where the value at `high` is above its bar."""
+    while (low < high).any():
+        middle = (low + high) >> 1
+        above = values[middle] > bars
+        low, high = torch.where(above, low, middle + 1), torch.where(above, middle, high)
+    return low
+
+
+def _on_device(graph: Graph, transmission: str | None, device: torch.device) -> _Lines:
+    line = derived(graph, lines, transmission)
+    places = np.arange(len(line.targets)) - line.starts[:-1].repeat(np.diff(line.starts))
+    ends = line.ends if len(line.ends) else (places + 1) * (2**TRY_BITS if graph.timed else ARC)
+    lengths = np.where(places > 0, np.diff(ends, prepend=0), ends)
+    lasts = line.lasts if len(line.lasts) else line.firsts
+    arrays = line.starts, line.targets, ends, lengths, line.firsts, lasts, line.limits.view("u4")
+    return _Lines(*(torch.tensor(one.astype(np.int64), device=device) for one in arrays))

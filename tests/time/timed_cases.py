@@ -1,0 +1,171 @@
+"""Small random cases that combine the options of time with all others, and their references."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import torch
+
+import gpu_twoc as tc
+from tests import reference_time
+from tests.reference_draws import key_of, uniform
+from tests.reference_time import FOREVER, Draws
+
+RNG = 5
+LONG = 400  # steps, within which every outbreak here ends unless `max_steps` is given
+
+
+@dataclass
+class Case:
+    graph: tc.Graph
+    arcs: dict  # (u, v): weight
+    contacts: list | None
+    cycle: int | None
+    states: np.ndarray
+    blocked: np.ndarray
+    threshold: object
+    options: dict
+
+    def call(self, function, target, *more, **changes):
+        states, blocked = (
+            torch.tensor(x, device=target.device) for x in (self.states, self.blocked)
+        )
+        given = {"blocked": blocked, "rng": RNG, "backend": target.backend}
+        return function(self.graph, states, self.threshold, *more, **given | self.options | changes)
+
+    def with_seeds(self, states):
+        return replace(self, states=states, blocked=self.blocked[:1])
+
+    def periods(self, sample):
+        draws = Draws(key_of(RNG), sample)
+
+        def one(name, node, contagion):
+            value = self.options[name]
+            value = value[contagion] if isinstance(value, list) else value
+            if isinstance(value, tc.Period):
+                return draws.period(node, contagion, name == "infectious", value.mean, value.shape)
+            return FOREVER if value is None else value
+
+        return cache(lambda node, c: (one("latent", node, c), one("infectious", node, c)))
+
+    def history(self, run, sample):
+        """The reference's times and live arcs."""
+        nodes, options, key = self.graph.num_nodes, self.options, key_of(RNG)
+        sources = [{u for u, to in self.arcs if to == v} for v in range(nodes)]
+        given, periods = options["transmission"], self.periods(sample)
+        weighed = self.contacts is None and not isinstance(given, str | tc.PerUnit)
+
+        def counts(u, v):
+            return self.arcs[u, v] if weighed else 1
+
+        def needed(v, c, state):
+            value = self.threshold
+            if isinstance(value, tc.Interacting):
+                both = state >> 1 - c & 1
+                value = [[value.t01, value.t02], [value.t23, value.t13]][both][c]
+            if isinstance(value, tc.RandomThreshold):
+                total = sum(counts(u, v) for u in sources[v])
+                return max(uniform(key, sample, c, v) * total, 1e-9)
+            return np.broadcast_to(value, (*self.states.shape, options["contagions"]))[run, v, c]
+
+        succeeds = (self._in_time if self.contacts else self._by_tries)(Draws(key, sample), periods)
+        last = LONG if options["max_steps"] is None else options["max_steps"]
+        blocked = self.blocked[min(run, len(self.blocked) - 1)].tolist()
+        state, contagions = self.states[run].tolist(), options["contagions"]
+        return reference_time.history(
+            sources, state, needed, contagions, periods, succeeds, last, blocked, counts
+        )
+
+    def _chance(self, u, v, contagion):
+        given = self.options["transmission"]
+        if isinstance(given, tc.PerUnit):
+            return given.p if self.contacts else 1 - (1 - given.p) ** self.arcs[u, v]
+        if given == "share":
+            return self.arcs[u, v] / sum(w for (_, to), w in self.arcs.items() if to == v)
+        return 1 if given is None else given[contagion] if isinstance(given, list) else given
+
+    def _in_time(self, draws, periods):
+        start, end = self.options["start"], max(last for *_, last, _ in self.contacts)
+        start = draws.start(end) if start == "random" else start
+
+        def succeeds(u, v, c, k, step):
+            if not self.cycle and start + step > end:
+                return False
+            p = self._chance(u, v, c)
+            return draws.contact_succeeds(self.contacts, self.cycle, u, v, c, start + step, p)
+
+        return succeeds
+
+    def _by_tries(self, draws, periods):
+        alike = not isinstance(self.options["transmission"], str | tc.PerUnit)
+
+        @cache
+        def failures(u, v, c):
+            p, tries, given = self._chance(u, v, c), periods(u, c)[1], self.options["infectious"]
+            tries = 1 if tries == FOREVER else tries
+            fixed = not isinstance(given[c] if isinstance(given, list) else given, tc.Period)
+            if (fixed and (alike or tries == 1)) or (alike and p == 1):
+                return draws.failures_by_number(u, v, c, p, tries)
+            chances = {to: self._chance(u, to, c) for tail, to in self.arcs if tail == u}
+            return draws.failures_by_gaps(u, c, chances, alike, tries).get(v)
+
+        return lambda u, v, c, k, step: failures(u, v, c) == k
+
+
+def timed_case(seed, timed, runs=3):
+    random = np.random.default_rng([seed, timed])
+
+    def any_of(*values):
+        return values[random.integers(len(values))]
+
+    nodes, directed, weighted = int(random.integers(3, 9)), any_of(True, False), any_of(True, False)
+    count, contagions = nodes * (10 if timed else 3), any_of(1, 2, 2, 3)
+    tails = np.append(np.arange(nodes), random.integers(nodes, size=count - nodes))
+    heads = (tails + random.integers(1, nodes, count)) % nodes
+    rows = pd.DataFrame(
+        {"u": tails, "v": heads, "w": random.integers(1, 5, count) if weighted else 1}
+    )
+    reading, contacts, cycle = {"weight": "w"} if weighted else {}, None, None
+    if timed:
+        spells, cycle = any_of(True, False), any_of(None, None, 40, 53)
+        rows["w"] /= 2 if weighted else 1
+        rows["t"] = np.append(1, random.integers(1, 31, count - 1))
+        rows["end"] = rows["t"] + 1 + spells * random.integers(0, 10, count)
+        reading |= {"time": ("t", "end") if spells else "t", "step": 1, "cycle": cycle}
+    graph = tc.as_graph(rows, source="u", target="v", directed=directed, **reading)
+    rows[["u", "v"]] = np.stack([graph.index(rows[end].tolist()).numpy() for end in "uv"], 1)
+    if not directed:
+        rows = pd.concat([rows, rows.rename(columns={"u": "v", "v": "u"})])
+    if timed:
+        contacts = [(r.u, r.v, r.t, r.end - 1, r.w) for r in rows.itertuples()]
+    arcs = rows.groupby(["u", "v"])["w"].agg("sum" if weighted else "max").to_dict()
+
+    def for_each(pick):
+        return [pick() for _ in range(contagions)] if random.random() < 0.4 else pick()
+
+    drawn = tc.Period(4), tc.Period(7.5, 3), tc.Period(2, 0.5)
+    own = (tc.PerUnit(0.2),) * (timed or weighted) + ("share",) * (not timed)
+    options = {
+        "contagions": contagions,
+        "latent": for_each(lambda: any_of(0, 0, 2, *drawn[:2])),
+        "infectious": for_each(lambda: any_of(None, None, 1, 3, 45, *drawn)),
+        "transmission": any_of(
+            None, *own, *(for_each(lambda: any_of(0.1, 0.3, 0.6, 0.97, 1, 0)) for _ in "ab")
+        ),
+        "start": any_of(0, 7, "random") if timed else 0,
+        "max_steps": any_of(100, 130, 25) if cycle else any_of(None, None, None, 6, 20),
+    }
+    thresholds = [1, 1, 2, random.integers(1, 4, (runs, nodes, contagions)), tc.RandomThreshold()]
+    if contagions == 2:
+        pairs = (2, 2, 1, 1), (1, 1, 3, 2), (2, 1, tc.RandomThreshold(), 1)
+        thresholds += [tc.Interacting(*one) for one in pairs]
+
+    def marks(rows, share):
+        shape = rows, nodes
+        return (random.integers(1, 2**contagions, shape) * (random.random(shape) < share)).astype(
+            np.uint8
+        )
+
+    states, blocked = marks(runs, 0.4), marks(any_of(1, runs), 0.15)
+    return Case(graph, arcs, contacts, cycle, states, blocked, any_of(*thresholds), options)
