@@ -99,8 +99,8 @@ class Outcome:
         """The arcs that counted toward each infection of one run, in the order of the steps.
 
         An arc counted if its source had the contagion before its target did and, under chance, it
-        was live; with times or periods, if it was live by that step. The columns are `source` and `target` (labels), `contagion` (from 1) and `step`,
-        at which the target was infected.
+        was live; with times or periods, if it was live by that step. The columns are `source` and
+        `target` (labels), `contagion` (from 1) and `step`, at which the target was infected.
         """
         import pandas as pd
 

@@ -1,7 +1,7 @@
-"""Times and periods as docs/time.md states them, a step and a try at a time.
+"""Times and periods as the docs state them, a step and a try at a time.
 
-It shares no code with the product. A contact is `(u, v, first step, last step, tries in each)`, from
-u to v. `succeeds(u, v, contagion, k, step)` says whether the arc succeeds in that step of a run,
+It shares no code with the product. A contact from u to v is `(u, v, first step, last step, tries in
+each)`. `succeeds(u, v, contagion, k, step)` says whether the arc succeeds in that step of a run,
 which is the k-th, from 0, in which u is infectious.
 """
 

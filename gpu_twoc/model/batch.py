@@ -2,8 +2,8 @@
 
 A state is one byte, with bit c set where the node has contagion c + 1. In each synchronous step a
 node gains a contagion if at least its threshold of sources have it, unless it is vaccinated
-against it (Carscadden et al. 2022, section 2.1). Nobody is infected twice. `time/` adds periods, and
-contacts that have times.
+against it (Carscadden et al. 2022, section 2.1). Nobody is infected twice. `time/` adds periods
+and contacts that have times.
 """
 
 from __future__ import annotations

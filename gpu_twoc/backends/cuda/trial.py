@@ -98,7 +98,7 @@ def cases(device: torch.device) -> Iterator[Batch]:
 
 
 def cases_in_time(device: torch.device) -> Iterator[Batch]:
-    """Spells in a cycle, single contacts, and a graph without times whose arcs are drawn each way."""
+    """Spells in a cycle, single contacts, and each way to draw the arcs of an untimed graph."""
     rng, nodes = np.random.default_rng(0), np.arange(9)
     tails = rng.integers(len(nodes), size=40, dtype=np.int32)
     heads = ((tails + rng.integers(1, len(nodes), 40)) % len(nodes)).astype(np.int32)

@@ -100,7 +100,7 @@ class Replays:
         return [task.judge.best(seen), *plans]
 
     def _pool(self, budget: int, plans: Sequence[Array], reached: Array) -> Array:
-        """The vaccinations worth trying: those of the starts, and of busy nodes that are reached."""
+        """The vaccinations to try: those of the starts, and of busy nodes that are reached."""
         scores = ((reached + 0.2 * (not self._exact)) * self._influence * self._task.open).ravel()
         pool = np.any(plans, 0) & self._task.open
         best = np.argsort(-scores, kind="stable")[: 6 * budget + 200]

@@ -1,4 +1,4 @@
-"""How many are latent, infectious and recovered at the end of each step, from times of infection."""
+"""How many are latent, infectious and recovered in each step, from the times of infection."""
 
 from __future__ import annotations
 

@@ -6,8 +6,8 @@ at once and become events. So nothing is spent on a step in which nothing happen
 undoes only what it has touched. Where the order cannot matter, the heap is a plain queue.
 
 An event is its step in the high half of a number. The low half has a *pair*, which is 16 x node +
-contagion; or where arcs have weights, the arc in place of the node. With the bit `LOOK` it brings no
-weight, and the node is looked at again: it is a seed, or has just caught the other contagion.
+contagion; or where arcs have weights, the arc in place of the node. With the bit `LOOK` it brings
+no weight, and the node is looked at again: it is a seed, or has just caught the other contagion.
 """
 
 from __future__ import annotations
@@ -271,7 +271,7 @@ def _lift(heap: Array, at: int, event: int) -> None:
 
 @inlined
 def _drop_first(heap: Array, size: int) -> int:
-    """The hole sinks to a leaf with no branch on the events, and the last event rises from there."""
+    """The hole sinks to a leaf with no branch to mispredict, and the last event rises again."""
     at, size = 0, size - 1
     while 2 * at + 1 < size:
         child = 2 * at + 1 + (heap[uint64(2 * at + 2)] < heap[uint64(2 * at + 1)])

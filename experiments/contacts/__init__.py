@@ -1,0 +1,1 @@
+"""Benchmarks of contacts in time, and of periods."""
