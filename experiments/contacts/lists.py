@@ -48,7 +48,7 @@ def rows_of(name: str) -> pd.DataFrame:
 
 
 def graph_of(rows: pd.DataFrame, **reading: object) -> tc.Graph:
-    return tc.as_graph(rows, source="u", target="v", time="time", step=f"{STEP}s", **reading)
+    return tc.as_graph(rows[["u", "v", "time"]], time="time", step=f"{STEP}s", **reading)
 
 
 def last_step(rows: pd.DataFrame) -> int:

@@ -49,7 +49,7 @@ def ranking_of(plan: Plan, runs: Sequence[int]) -> pd.DataFrame:
     new = batch.blocked[min(runs[0], len(batch.blocked) - 1)]
     new = new if first.batch.blocked is None else new & ~first.batch.blocked[0]
     order = _order(whole if plan._shared else first, as_bits(new.cpu().numpy(), batch.contagions))
-    left = [_infections_after(whole.run(run), order) for run in runs]
+    left = [infections_after(whole.run(run), order) for run in runs]
     contagions, nodes = np.divmod(order, batch.nodes)
     return pd.DataFrame(
         {
@@ -86,7 +86,7 @@ def _order(problem: Problem, plan: Array) -> Array:
     return min(orders, key=lambda pair: pair[0])[1]
 
 
-def _infections_after(problem: Problem, order: Array) -> Array:
+def infections_after(problem: Problem, order: Array) -> Array:
     """The new infections of one run with each vaccination and all before it.
 
     Under chance they are means over the problem's samples.

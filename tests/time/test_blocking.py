@@ -22,7 +22,7 @@ BASELINES = "degree", "adaptive-degree", "betweenness", "netshield", "acquaintan
 
 def timed(*rows, **reading):
     frame = pd.DataFrame(rows, columns=["u", "v", "t"])
-    return tc.as_graph(frame, source="u", target="v", time="t", step=1, **reading)
+    return tc.as_graph(frame, time="t", step=1, **reading)
 
 
 def test_a_vaccination_that_delays_into_a_worse_moment_is_not_given():

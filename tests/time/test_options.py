@@ -18,7 +18,7 @@ ROWS = pd.DataFrame({"u": [0, 1, 1, 2], "v": [1, 2, 2, 3], "t": [0, 3600, 7200, 
 
 
 def timed(step="1h", **reading):
-    return tc.as_graph(ROWS, source="u", target="v", time="t", step=step, **reading)
+    return tc.as_graph(ROWS, time="t", step=step, **reading)
 
 
 def steps(graph, threshold=1, **model):

@@ -72,7 +72,7 @@ def test_each_infectious_step_is_one_try_of_each_arc(infectious, transmission):
 def test_contacts_succeed_independently_of_each_other_and_of_the_last_sample(p):
     rows = pd.DataFrame({"u": 0, "v": np.arange(1, 41), "t": np.arange(40) // 3})
     reached = (
-        steps_of(tc.as_graph(rows, source="u", target="v", time="t"), transmission=p)[:, 1:] > 0
+        steps_of(tc.as_graph(rows, time="t"), transmission=p)[:, 1:] > 0
     )
     assert np.abs(reached.mean(0) - p).max() < 4.5 * math.sqrt(p * (1 - p) / SAMPLES)
     alike = np.corrcoef(np.hstack([reached[1:], reached[:-1]]).T) - np.eye(80)
@@ -82,7 +82,7 @@ def test_contacts_succeed_independently_of_each_other_and_of_the_last_sample(p):
 def test_a_spell_in_a_cycle_has_its_weight_in_tries_in_each_step():
     rows = pd.DataFrame({"u": 0, "v": [2, 1], "t": [1, 3], "end": [5, 6], "w": [4, 0.5]})
     graph = tc.as_graph(
-        rows, source="u", target="v", time=("t", "end"), weight="w", step=1, cycle=8
+        rows, time=("t", "end"), weight="w", step=1, cycle=8
     )
     tries = 0.5 * np.isin(np.arange(40) % 8, [3, 4, 5])
     missed = 0.8 ** np.cumsum(tries)
@@ -91,13 +91,13 @@ def test_a_spell_in_a_cycle_has_its_weight_in_tries_in_each_step():
 
 def test_a_random_start_is_uniform():
     rows = pd.DataFrame({"u": [1, 0], "v": [2, 1], "t": [1, 7]})
-    steps = steps_of(tc.as_graph(rows, source="u", target="v", time="t", step=1), start="random")
+    steps = steps_of(tc.as_graph(rows, time="t", step=1), start="random")
     assert_fits(7 - steps[:, 1], np.full(7, 1 / 7))
 
 
 def test_a_rare_success_in_an_endless_cycle_costs_no_lap():
     rows = pd.DataFrame({"u": [0, 0], "v": [1, 2], "t": [0, 1]})
-    graph = tc.as_graph(rows, source="u", target="v", time="t", cycle=2)
+    graph = tc.as_graph(rows, time="t", cycle=2)
     assert_agrees(steps_of(graph, transmission=1e-7)[:, 1], 2e7)
 
 

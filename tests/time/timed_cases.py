@@ -126,14 +126,14 @@ def timed_case(seed, timed, runs=3):
     rows = pd.DataFrame(
         {"u": tails, "v": heads, "w": random.integers(1, 5, count) if weighted else 1}
     )
-    reading, contacts, cycle = {"weight": "w"} if weighted else {}, None, None
+    reading, contacts, cycle = {"weight": weighted and "w"}, None, None
     if timed:
         spells, cycle = any_of(True, False), any_of(None, None, 40, 53)
         rows["w"] /= 2 if weighted else 1
         rows["t"] = np.append(1, random.integers(1, 31, count - 1))
         rows["end"] = rows["t"] + 1 + spells * random.integers(0, 10, count)
         reading |= {"time": ("t", "end") if spells else "t", "step": 1, "cycle": cycle}
-    graph = tc.as_graph(rows, source="u", target="v", directed=directed, **reading)
+    graph = tc.as_graph(rows, directed=directed, **reading)
     rows[["u", "v"]] = np.stack([graph.index(rows[end].tolist()).numpy() for end in "uv"], 1)
     if not directed:
         rows = pd.concat([rows, rows.rename(columns={"u": "v", "v": "u"})])
