@@ -189,7 +189,7 @@ def chances(graph: Graph) -> Array | None:
     return graph._weights if graph._chances is None else graph._chances
 
 
-def contacts(graph: Graph) -> Contacts | None:
+def contacts_of(graph: Graph) -> Contacts | None:
     """When the edges of a timed graph are there; else None."""
     return graph._contacts
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-import pandas as pd
 import torch
 
 import gpu_twoc as tc
+from gpu_twoc.graph.contacts import Calendar, Contacts
 from tests import reference_time
 from tests.reference_draws import key_of, uniform
 from tests.reference_time import FOREVER, Draws
@@ -21,7 +21,7 @@ class Case:
     graph: tc.Graph
     arcs: dict  # (u, v): weight
     contacts: list | None
-    cycle: int | None
+    cycle: int
     states: np.ndarray
     blocked: np.ndarray
     threshold: object
@@ -123,23 +123,22 @@ def timed_case(seed, timed, runs=3):
     count, contagions = nodes * (10 if timed else 3), any_of(1, 2, 2, 3)
     tails = np.append(np.arange(nodes), random.integers(nodes, size=count - nodes))
     heads = (tails + random.integers(1, nodes, count)) % nodes
-    rows = pd.DataFrame(
-        {"u": tails, "v": heads, "w": random.integers(1, 5, count) if weighted else 1}
-    )
-    reading, contacts, cycle = {"weight": weighted and "w"}, None, None
+    weights = random.integers(1, 5, count) / (1 + timed) if weighted else np.ones(count)
+    firsts, spells = np.append(1, random.integers(1, 31, count - 1)), timed and any_of(True, False)
+    lasts, cycle = firsts + spells * random.integers(0, 10, count), timed and any_of(0, 0, 40, 53)
+    columns = tails, heads, firsts, lasts, weights
+    contacts = list(zip(*(one.tolist() for one in columns), strict=True))
+    contacts += [(v, u, *rest) for u, v, *rest in contacts] * (not directed)
+    arcs = {}
+    for u, v, first, last, tries in contacts:
+        arcs[u, v] = arcs.get((u, v), 0) + tries * (last - first + 1) if weighted or timed else 1
+    weight = torch.tensor([*arcs.values()]) if weighted or timed else None
+    graph = tc.as_graph(torch.tensor([*arcs]).T, directed=directed or None, weight=weight)
     if timed:
-        spells, cycle = any_of(True, False), any_of(None, None, 40, 53)
-        rows["w"] /= 2 if weighted else 1
-        rows["t"] = np.append(1, random.integers(1, 31, count - 1))
-        rows["end"] = rows["t"] + 1 + spells * random.integers(0, 10, count)
-        reading |= {"time": ("t", "end") if spells else "t", "step": 1, "cycle": cycle}
-    graph = tc.as_graph(rows, directed=directed, **reading)
-    rows[["u", "v"]] = np.stack([graph.index(rows[end].tolist()).numpy() for end in "uv"], 1)
-    if not directed:
-        rows = pd.concat([rows, rows.rename(columns={"u": "v", "v": "u"})])
-    if timed:
-        contacts = [(r.u, r.v, r.t, r.end - 1, r.w) for r in rows.itertuples()]
-    arcs = rows.groupby(["u", "v"])["w"].agg("sum" if weighted else "max").to_dict()
+        ends = [one.astype(np.int32) for one in columns[:4]]
+        given = *ends[:3], ends[3] if spells else None, weights if weighted else None
+        known = Contacts(*given, int(lasts.max()), cycle or None, Calendar(1, 1, False))
+        graph = replace(graph, _contacts=known, _derived={})
 
     def for_each(pick):
         return [pick() for _ in range(contagions)] if random.random() < 0.4 else pick()
@@ -168,4 +167,4 @@ def timed_case(seed, timed, runs=3):
         )
 
     states, blocked = marks(runs, 0.4), marks(any_of(1, runs), 0.15)
-    return Case(graph, arcs, contacts, cycle, states, blocked, any_of(*thresholds), options)
+    return Case(graph, arcs, contacts if timed else None, cycle, states, blocked, any_of(*thresholds), options)

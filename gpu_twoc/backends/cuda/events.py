@@ -7,7 +7,7 @@ import torch
 
 from gpu_twoc.backends.cuda import driver, packing, resident
 from gpu_twoc.backends.times import Times
-from gpu_twoc.graph import Graph, contacts, derived, targets
+from gpu_twoc.graph import Graph, contacts_of, derived, targets
 from gpu_twoc.graph.contacts import LAST_STEP
 from gpu_twoc.graph.units import units
 from gpu_twoc.model.batch import Batch
@@ -29,7 +29,7 @@ def followed(batch: Batch) -> Times:
     """Simulate a batch that has a course."""
     assert batch.course is not None
     kept = resident.kept(batch, _graph, own_chances(batch.course), batch.weighed)
-    batch, known = batch.spelled_out(), contacts(batch.graph)
+    batch, known = batch.spelled_out(), contacts_of(batch.graph)
     shifts = torch.arange(batch.contagions, dtype=torch.uint8, device=batch.device)
     due = shifts.new_full((batch.runs, batch.nodes, batch.contagions), _NEVER, dtype=torch.int32)
     for encoded, value in (batch.blocked, -1), (batch.states, 0):

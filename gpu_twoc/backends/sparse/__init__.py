@@ -16,7 +16,7 @@ from gpu_twoc.backends.interface import Levels, Spread
 from gpu_twoc.backends.sparse import cover
 from gpu_twoc.backends.sparse.product import counter
 from gpu_twoc.backends.times import Times
-from gpu_twoc.graph import contacts, sources
+from gpu_twoc.graph import contacts_of, sources
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.runtime.memory import free_memory
 
@@ -35,7 +35,7 @@ class TorchBackend:
         tables = 0 if batch.ranges is None else batch.ranges.shape[1]
         per_lane = batch.nodes * (_BYTES_PER_NODE + tables * _BYTES_PER_DRAWN_THRESHOLD)
         if batch.course is not None:
-            known = contacts(batch.graph)
+            known = contacts_of(batch.graph)
             entries = len(sources(batch.graph).nodes) if known is None else 2 * len(known.tails)
             per_lane += _BYTES_PER_ENTRY_IN_TIME * entries
         elif batch.chance and batch.chance.transmission:

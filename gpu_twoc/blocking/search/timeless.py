@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpu_twoc.graph import contacts, from_matrix, sources, weights
+from gpu_twoc.graph import contacts_of, from_matrix, sources, weights
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.model.chance import arc_chances, transmission_of
 from gpu_twoc.model.time.course import Stage
@@ -48,7 +48,7 @@ def _at_all(batch: Batch, chances: Array, trying: Stage) -> Array:
     """The chance of a success in a whole period, for each arc or for all."""
     steps, shape = trying.steps + 0.5 * bool(trying.shape), trying.shape
     tries: Array | float = steps
-    if (known := contacts(batch.graph)) is not None:
+    if (known := contacts_of(batch.graph)) is not None:
         sums = weights(batch.graph)
         sums = np.ones(len(sources(batch.graph).nodes)) if sums is None else sums
         # Half of a recording is over on average. Contacts come in bursts, so a period's vary much.

@@ -14,7 +14,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpu_twoc.graph import Graph, contacts, derived
+from gpu_twoc.graph import Graph, contacts_of, derived
 from gpu_twoc.graph.contacts import LAST_STEP
 from gpu_twoc.model import draws as plain
 from gpu_twoc.model.batch import Batch
@@ -176,7 +176,7 @@ class Drawer:
         entries: Tensor,
     ) -> Arrivals:
         """The first success of each arc among some entries, from step `first` to step `last`."""
-        known, starts = contacts(self._batch.graph), self._starts[infections.runs]
+        known, starts = contacts_of(self._batch.graph), self._starts[infections.runs]
         assert known is not None
         first, last, cycle = first + starts, last + starts, known.cycle or 2**35
         own, width, done, count = self._own(infections), self._batch.nodes, 0, 1

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_twoc.graph import Graph, contacts, sources
+from gpu_twoc.graph import Graph, contacts_of, sources
 from gpu_twoc.graph.contacts import LAST_STEP
 from gpu_twoc.graph.durations import seconds_in
 from gpu_twoc.model.chance import is_per_unit, per_contagion
@@ -145,7 +145,7 @@ class _Clock:
     """Counts lengths of time in a graph's steps."""
 
     def __init__(self, graph: Graph, warn: Callable[[str], None] | None) -> None:
-        self._contacts, self._warn = contacts(graph), warn
+        self._contacts, self._warn = contacts_of(graph), warn
 
     def stage(self, name: str, value: Any) -> Stage:
         if value is None:

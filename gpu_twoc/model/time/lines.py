@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_twoc.graph import Graph, contacts, derived, forget, outward, targets
+from gpu_twoc.graph import Graph, contacts_of, derived, forget, outward, targets
 from gpu_twoc.graph.contacts import Contacts
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.model.chance import arc_chances, arc_limits, is_per_unit
@@ -62,7 +62,7 @@ def starts_of(batch: Batch) -> Array:
     assert batch.course is not None
     if batch.course.start is not None:
         return np.full(batch.runs, batch.course.start, np.int64)
-    known = contacts(batch.graph)
+    known = contacts_of(batch.graph)
     assert known is not None
     assert batch.chance is not None
     return random_starts(batch.chance.key, batch.samples(), known.steps)
@@ -70,7 +70,7 @@ def starts_of(batch: Batch) -> Array:
 
 def lines(graph: Graph, transmission: str | None) -> Lines:
     """`lines_of`, built anew."""
-    if (known := contacts(graph)) is not None:
+    if (known := contacts_of(graph)) is not None:
         return _in_time(graph, known)
     rows = targets(graph)
     if transmission is None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_twoc.graph import contacts, targets
+from gpu_twoc.graph import contacts_of, targets
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.model.draws import FINE, GOLDEN, GROUP, mix, salt_base
 from gpu_twoc.model.time.course import DRAWN
@@ -67,7 +67,7 @@ class Tries(NamedTuple):
 def tries_of(batch: Batch) -> Tries:
     """For a batch on the host that has a course."""
     assert batch.course is not None
-    graph, chance, known = batch.graph, batch.chance, contacts(batch.graph)
+    graph, chance, known = batch.graph, batch.chance, contacts_of(batch.graph)
     line, by_arc = lines_of(graph, batch.course), isinstance(batch.course.chances, str)
     limits = line.limits.view(np.uint32) if by_arc else shared_limits(batch).astype(np.uint32)
     key = chance.key if chance else 0
