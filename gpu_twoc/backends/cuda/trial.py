@@ -110,7 +110,7 @@ def cases_in_time(device: torch.device) -> Iterator[Batch]:
         sources(graph).holding(1 + sources(graph).nodes % 3), nodes, directed=True
     )
     states = torch.tensor(rng.integers(1, 4, (3, 9)) * (rng.random((3, 9)) < 0.4), device=device)
-    blocked = torch.tensor(nodes == 8, device=device)
+    blocked = torch.tensor(3 * (nodes == 8), device=device)
     for network, threshold, options in (
         (replace(graph, _contacts=spells), Interacting(2, 1, 1, 1), {"transmission": [0.1, 1]}),
         (replace(graph, _contacts=single), 1, {"transmission": 0.9, "start": "random"}),
