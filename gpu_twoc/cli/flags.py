@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 WITH_UNKNOWN_SEEDS = "with --unknown-seeds, where each sample draws its own seeds"
-_READING = ("source", "target", "header", "separator", "comments", "member", "weight", "format")
+_READING = (
+    *("source", "target", "header", "separator", "comments", "member", "weight", "format"),
+    *("time", "step", "between", "cycle", "nodes", "names", "missing", "bipartite"),
+)
 
 
 def add_graph_flags(parser: argparse.ArgumentParser) -> None:
@@ -32,8 +35,17 @@ def add_graph_flags(parser: argparse.ArgumentParser) -> None:
     either = argparse.BooleanOptionalAction
     add("--giant", action="store_true", help="keep only the largest component")
     add("--directed", action="store_true", help="an edge u -> v counts for v alone")
-    add("--source", metavar="COLUMN", help="the column of first nodes: a name, or a number from 0")
-    add("--target", metavar="COLUMN", help="the column of second nodes")
+    add(
+        "--source",
+        metavar="COLUMN",
+        help="the column of first nodes: a name, or a number from 0. Several, as in house,member, "
+        "make a label together",
+    )
+    add(
+        "--target",
+        metavar="COLUMN",
+        help="the same for second nodes, or a survey's nominations, as in friend1,friend2",
+    )
     add("--header", action=either, help="whether the first row names the columns")
     add("--separator", type=_separator, metavar="CHAR", help="between fields; also tab or space")
     add("--comments", action=either, help="whether a line that starts like #tag is a comment")
@@ -42,7 +54,7 @@ def add_graph_flags(parser: argparse.ArgumentParser) -> None:
         "--weight",
         nargs="?",
         const=True,
-        type=_weight,
+        type=_column_or_flag,
         metavar="COLUMN",
         help="use weights: a column or attribute, count for how often an edge is listed, or with "
         "no value the format's own",
@@ -60,6 +72,58 @@ def add_graph_flags(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help=f"where the content leaves doubt: {', '.join(FORMATS)}",
     )
+    add("--bipartite", action=either, help="whether the two columns hold two kinds of node")
+
+    add = parser.add_argument_group("the people in GRAPH").add_argument
+    add("--nodes", metavar="FILE", help="a table with a row for each node, and its attributes")
+    add("--names", metavar="ATTRIBUTE", help="label the nodes by this attribute")
+    add(
+        "--no-names",
+        action="store_const",
+        const=False,
+        dest="names",
+        help="keep ids, and be quiet about names",
+    )
+    add(
+        "--missing",
+        type=listed(str),
+        action="extend",
+        metavar="CODE[,CODE]",
+        help="what stands for nobody, such as NA, 0 or ''",
+    )
+    add("--no-missing", action="store_const", const=[], dest="missing", help="nothing does")
+
+    add = parser.add_argument_group("the times in GRAPH").add_argument
+    add(
+        "--time",
+        nargs="?",
+        const=True,
+        type=_column_or_flag,
+        metavar="COLUMN[,END]",
+        help="use the contacts' times: a column, those of a start and an end, or with no value the "
+        "ones that are found",
+    )
+    add(
+        "--no-time",
+        action="store_const",
+        const=False,
+        dest="time",
+        help="use none, and be quiet about them",
+    )
+    add(
+        "--step",
+        metavar="LENGTH",
+        help="a step's length: a number in the unit of the times, or 20s, 1h, 1d (default: the "
+        "greatest common divisor of the gaps)",
+    )
+    add(
+        "--between",
+        type=_period,
+        metavar="FROM,TO",
+        help="keep the contacts from one time up to another: numbers, dates, or lengths since the "
+        "first contact. Either may be left out",
+    )
+    add("--cycle", metavar="LENGTH", help="the contacts repeat after this long, such as 7d")
 
 
 def load_graph(arguments: argparse.Namespace) -> Graph:
@@ -222,5 +286,11 @@ def _separator(text: str) -> str:
     return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
 
 
-def _weight(text: str) -> str | bool:
+def _period(text: str) -> list[str | None]:
+    if text.count(",") != 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is no period; write FROM,TO or FROM, or ,TO")
+    return [part.strip() or None for part in text.split(",")]
+
+
+def _column_or_flag(text: str) -> str | bool:
     return {"true": True, "false": False}.get(text.lower(), text)

@@ -11,6 +11,8 @@ from gpu_twoc.cli.summary import print_field, print_json
 if TYPE_CHECKING:
     from gpu_twoc.graph import Graph
 
+_FEW = 12  # groups, up to which all are shown
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the flags."""
@@ -21,9 +23,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Read the graph, and describe it."""
     from gpu_twoc.formats.building import origin
+    from gpu_twoc.graph.periods import time_facts
 
     graph = load_graph(arguments)
     record = {"graph": arguments.graph, **_shape(graph), "file": origin(graph).facts or None}
+    record |= {"time": time_facts(graph), "attributes": _attributes(graph)}
     if arguments.json:
         print_json(record)
         return 0
@@ -31,6 +35,10 @@ def run(arguments: argparse.Namespace) -> int:
     if record["file"]:
         _print_file(record["file"])
     _print_shape(record)
+    if record["time"]:
+        _print_time(record["time"])
+    for at, (name, about) in enumerate(record["attributes"].items()):
+        print_field("" if at else "attributes", f"{name!r}: {_in_words(about)}")
     return 0
 
 
@@ -70,6 +78,45 @@ def _shape(graph: Graph) -> dict[str, Any]:
     }
 
 
+def _attributes(graph: Graph) -> dict[str, dict[str, Any]]:
+    """For each, the nodes that lack it, and the sizes of its few groups or else its range."""
+    import numpy as np
+
+    from gpu_twoc.files.attributes import groups
+
+    found: dict[str, dict[str, Any]] = {}
+    for name, values in (graph._attributes or {}).items():
+        codes, names = groups(graph, name)
+        missing, *sizes = np.bincount(codes + 1, minlength=len(names) + 1).tolist()
+        found[name] = {"distinct": len(names), "missing": missing}
+        if len(names) <= _FEW:
+            found[name]["groups"] = dict(zip(names, sizes, strict=True))
+        elif values.dtype != object:
+            found[name]["range"] = [names[0], names[-1]]
+    return found
+
+
+def _in_words(about: dict[str, Any]) -> str:
+    words = f"{about['distinct']:,} values"
+    if "groups" in about:
+        words = ", ".join(f"{name[:40]!r} ({size:,})" for name, size in about["groups"].items())
+    elif "range" in about:
+        words = " to ".join(about["range"])
+    return words + (f"; missing for {about['missing']:,}" if about["missing"] else "")
+
+
+def _print_time(time: dict[str, Any]) -> None:
+    from gpu_twoc.graph.periods import time_text
+
+    first, end = (
+        one if isinstance(one, str) else time_text(one) for one in (time["from"], time["to"])
+    )
+    cycle = f", which repeat every {time['cycle_steps']:,}" if time["cycle_steps"] else ""
+    print_field("contacts", f"{time['contacts']:,}, whose sums are the weights")
+    print_field("span", f"{time['span']}, from {first} up to {end}")
+    print_field("steps", f"{time['steps']:,} of {time['step']}{cycle}")
+
+
 def _print_file(facts: dict[str, Any]) -> None:
     inside = [facts["member"]] if facts.get("member") else []
     inside += reversed(facts["containers"])
@@ -79,12 +126,18 @@ def _print_file(facts: dict[str, Any]) -> None:
         print_field("member", facts["part"])
     if "source" in facts:
         columns = f"{facts['source']!r} and {facts['target']!r}"
+        if "time" in facts:
+            columns += f", with times in {' and '.join(map(repr, facts['time']))}"
         if "separator" in facts:
             header = "a header" if facts["header"] else "no header"
             columns += f", separated by {facts['separator']}, with {header}"
         print_field("columns", columns)
     dropped = f"self-loops: {facts['self_loops']:,}, "
-    if facts["weight"] is None:
+    if "time" in facts:
+        dropped += f"contacts of weight 0: {facts['zero_weights']:,}"
+        if facts["weight"] is not None:
+            print_field("tries", repr(facts["weight"]))
+    elif facts["weight"] is None:
         dropped += f"repeated edges: {facts['repeated_edges']:,}"
     else:
         dropped += f"edges of weight 0: {facts['zero_weights']:,}"

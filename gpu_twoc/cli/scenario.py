@@ -27,7 +27,17 @@ from gpu_twoc.tables.output import check_csv_path
 
 Result: TypeAlias = Outcome | Estimate
 
-_INPUTS = ("graph", "seeds", "fresh_seeds", "among", "thresholds", "eligible", "exclude", "blocked")
+_INPUTS = (
+    "graph",
+    "nodes",
+    "seeds",
+    "fresh_seeds",
+    "among",
+    "thresholds",
+    "eligible",
+    "exclude",
+    "blocked",
+)
 _OUTPUTS = ("out", "ranking", "plot", "report")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from os import PathLike
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,11 +13,14 @@ from gpu_twoc.graph import Graph
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.tables.table import Reading
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _WEIGHTS = ("weight", "weights")
 _FOR_ALL = ("run", "contagion")
 
 
-def read_among(path: str | PathLike[str], graph: Graph) -> Array:
+def read_among(path: str | PathLike[str] | pd.DataFrame, graph: Graph) -> Array:
     """The `among` argument, `float64 [nodes]`. A node that the file leaves out has weight 0."""
     with Reading(path) as notes:
         table = NodeTable(path, graph, notes, (*_WEIGHTS, *_FOR_ALL).__contains__)
@@ -37,7 +41,7 @@ def read_among(path: str | PathLike[str], graph: Graph) -> Array:
 
 def _weight_column(table: NodeTable, notes: list[str]) -> int | None:
     others = table.others()
-    if table.names is None:
+    if table.names is None and not table.are_remarks(others):
         if len(others) > 1:
             raise ValueError("it has over two columns, so it needs a header such as node,weight")
         return others[0] if others else None

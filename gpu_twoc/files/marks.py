@@ -61,7 +61,7 @@ def marked(table: NodeTable, contagions: int, notes: list[str]) -> tuple[Array, 
     column = table.find("contagion")
     if column is None:
         others = [other for other in table.others() if other != table.find("run")]
-        if others and table.names is None:
+        if others and table.names is None and not table.are_remarks(others):
             raise ValueError(
                 "with more than a label in each row, it needs a header such as node,contagion"
             )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
@@ -13,12 +14,14 @@ from gpu_twoc.formats.building import origin
 from gpu_twoc.graph import Graph
 from gpu_twoc.graph.labels import Finder, suggestion
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.tables.fields import Column, counted, fold, is_number, whole_number
-from gpu_twoc.tables.layout import Hints, Recognise, is_index
+from gpu_twoc.tables.fields import TRUTHS, Column, counted, fold, is_number, whole_number
+from gpu_twoc.tables.layout import SAMPLE, Hints, Recognise, is_index
 from gpu_twoc.tables.rows import SPACES, is_tag, read_rows
 from gpu_twoc.tables.table import TextTable, column_name, open_table
 
 _NODE_NAMES = ("node", "nodeid", "nodes", "label", "vertex", "seed", "seeds", "name", "id")
+_VERDICTS = (*TRUTHS, "y", "n", "x", "ja", "nein", "oui", "non")
+_TITLE = re.compile(r"(?i)\b(list|names|people|staff|eligible|excluded?|vaccinat\w+|patients)\b")
 
 
 class NodeTable:
@@ -46,9 +49,14 @@ class NodeTable:
             self._table = self._by_labels(self._table, is_header)
             notes += self._table.layout.notes
         self.width = self._table.width
+        self._remarked = False
         self.names = [fold(name) for name in self._table.names] if self._table.names else None
         self.node = self._node_column(known)
         self._used = {self.node}
+        if isinstance(self._table, TextTable) and not self.names:  # a few rows may have remarks
+            widest = max((len(row.fields) for row in self._table.layout.sample), default=0)
+            if widest > 1 and self.are_remarks(list(range(1, widest))):
+                self.width, self._remarked = widest, True
 
     def find(self, name: str) -> int | None:
         """The column with this folded name."""
@@ -85,16 +93,32 @@ class NodeTable:
     def column(self, column: int) -> Column:
         """Take a column."""
         self._used.add(column)
-        return self._table.columns([column])[0]
+        return self._table.columns([column], ragged=self._remarked)[0]
+
+    def are_remarks(self, columns: list[int]) -> bool:
+        """Whether columns with no name hold words, which are no verdicts and no other nodes."""
+        fields = {field for column in columns for field in self._table.first_fields(column)} - {""}
+        return not any(
+            is_number(one) or fold(one) in _VERDICTS or self._find(one) is not None
+            for one in fields
+        )
 
     def where(self, row: int) -> str:
         """The place of a row, for a message."""
         return self._table.where(int(row))
 
-    def numbers(self, column: int, what: str, least: int, most: int | None = None) -> Array:
-        """Take a column of whole numbers from `least` to `most`, as `int64`."""
+    def numbers(
+        self,
+        column: int,
+        what: str,
+        least: int,
+        most: int | None = None,
+        *,
+        rows: Array | None = None,
+    ) -> Array:
+        """Take a column, or its `rows`, of whole numbers from `least` to `most`, as `int64`."""
         entries = self.column(column)
-        codes, texts = entries.coded()
+        codes, texts = (entries if rows is None else entries.take(rows)).coded()
         values = []
         for text in texts:
             value = whole_number(text)
@@ -107,11 +131,16 @@ class NodeTable:
             values.append(min(value, 2**62))
         return np.array(values, np.int64)[codes]
 
-    def amounts(self, column: int, what: str, *, zero: bool = False) -> Array:
-        """Take a column of numbers above 0, or with `zero` from 0 up, as `float64`."""
-        entries, values = self.column(column), self._table.numbers(column)
+    def amounts(
+        self, column: int, what: str, *, zero: bool = False, rows: Array | None = None
+    ) -> Array:
+        """Take a column or its `rows`: numbers above 0, or with `zero` from 0 up, as `float64`."""
+        entries, values = self.column(column), self._table.numbers(column, rows)
         if (wrong := ~((values >= 0 if zero else values > 0) & np.isfinite(values))).any():
-            (codes, texts), row = entries.coded(), int(wrong.argmax())
+            (codes, texts), row = (
+                entries.coded(),
+                int(wrong.argmax() if rows is None else rows[wrong.argmax()]),
+            )
             raise ValueError(
                 f"{self.where(row)} has {texts[codes[row]]!r} for {what}, which must be "
                 f"{'a number from 0 up' if zero else 'above 0'} and finite"
@@ -129,7 +158,7 @@ class NodeTable:
             outside = "outside the giant component, which is all that giant=True (--giant) keeps"
             if unknown or not skip_cut_off:
                 text = (unknown or missing)[0]
-                hint = suggestion(text, self._graph.labels)
+                hint = suggestion(text, self._graph.labels, self._graph._attributes)
                 why = f"not in the graph{hint}" if unknown else outside
                 raise ValueError(
                     f"{self.where(entries.first_row(text))} names the node {text!r}, which is {why}"
@@ -152,6 +181,7 @@ class NodeTable:
 
     def _by_labels(self, table: TextTable, is_header: Recognise) -> TextTable:
         """Settle by the graph's labels what the layout could only guess."""
+        table = self._below_title(self._by_separator(table, is_header), is_header)
         hints, separator = table.hints, table.layout.separator
         rows = list(islice(read_rows(table.data, separator, tags=hints.comments is False), 20))
         if separator == SPACES and self._is_list([row.fields for row in rows]):
@@ -163,6 +193,41 @@ class NodeTable:
         if not named and self._find(first[0]) is not None:  # so no title or unknown header
             hints = replace(hints, header=False)
         return table if hints == table.hints else TextTable.of(table.data, is_header, hints)
+
+    def _by_separator(self, table: TextTable, is_header: Recognise) -> TextTable:
+        """Where only some names have a remark after them, its separator is in too few rows."""
+
+        def found(separator: str) -> int:
+            lines = table.data[: 1 << 16].decode(errors="ignore").split("\n")[:SAMPLE]
+            firsts = (line.partition(separator)[0].strip(' "') for line in lines)
+            return sum(self._find(first) is not None for first in firsts)
+
+        if table.layout.separator != SPACES:
+            return table
+        best = max(("\n", SPACES, "\t", ";", ","), key=found)
+        if best in ("\n", SPACES):
+            return table
+        return TextTable.of(table.data, is_header, replace(table.hints, separator=best))
+
+    def _below_title(self, table: TextTable, is_header: Recognise) -> TextTable:
+        """The table without a first line that cannot be a label, not even a misspelt one."""
+        layout = table.layout
+        if table.names or len(layout.sample) < 2:
+            return table
+        first, second = layout.sample[:2]
+        title = table.data[first.offset : second.offset].decode()
+        text, labels = " ".join(filter(None, first.fields)), self._graph.labels
+        if self._find(text) is not None or self._find(first.fields[0]) is not None:
+            return table
+        words = max(len(str(label).split()) for label in labels.tolist())
+        marked = text.endswith(":") or "\n\n" in title or _TITLE.search(text)
+        if not (marked or len(text.split()) > words) or suggestion(text, labels):
+            return table
+        if any(map(is_number, first.fields[1:2])) and len(first.fields) == len(second.fields):
+            return table  # a row with its value
+        self._notes.append(f"line {first.line}, {text[:60]!r}, is taken as a title, not as a node")
+        data = b"\n" * (second.line - 1) + table.data[second.offset :]
+        return TextTable.of(data, is_header, table.hints)
 
     def _is_list(self, rows: list[list[str]]) -> bool:
         """Whether rows that were split at spaces are each one name, be some of them misspelt."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import fields
-from functools import partial
+from decimal import Decimal
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -18,17 +18,23 @@ from gpu_twoc.graph import Graph
 from gpu_twoc.graph.units import as_written
 from gpu_twoc.model.named import Naming
 from gpu_twoc.model.options import check_option
-from gpu_twoc.model.thresholds import Interacting, check_numbers, on_host, real
+from gpu_twoc.model.thresholds import (
+    Interacting,
+    check_numbers,
+    fractional_threshold,
+    on_host,
+    real,
+)
 from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.tables.fields import counted
+from gpu_twoc.tables.fields import counted, is_number
 from gpu_twoc.tables.table import Reading
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _INTERACTING = [field.name for field in fields(Interacting)]
-_COLUMN = re.compile(r"threshold.*|.*threshold|(theta|contagion|[tc](?=\d))\d*")
+_COLUMN = re.compile(r"threshold.*|.*threshold|shares?|(theta|contagion|[tc](?=\d))\d*")
 
 
 def read_thresholds(
@@ -43,7 +49,8 @@ def read_thresholds(
     Args:
         path: A table with the column `node`, and one column for each contagion or one for all:
             `threshold_1`, `threshold_2`, ..., or any names in the order of the contagions. The
-            columns `t01`, `t02`, `t13` and `t23` give `Interacting` thresholds.
+            columns `t01`, `t02`, `t13` and `t23` give `Interacting` thresholds. A value such as
+            `30%` is a share, as in `fractional_threshold`.
         graph: Anything that `as_graph` takes.
         contagions: From 1 to 8.
         default: The thresholds of nodes that the table leaves out, which is otherwise an error:
@@ -55,15 +62,20 @@ def read_thresholds(
     """
     graph = structure_of(graph)
     contagions = check_option("contagions", contagions)
+    whole = not graph.weighted or graph.timed  # where a source counts 1
     with Reading(path) as notes:
         table = NodeTable(path, graph, notes, _COLUMN.fullmatch)
         interacting = any(table.find(name) is not None for name in _INTERACTING[2:])
         columns = _interacting_columns(table) if interacting else _columns(table, contagions, notes)
-        take = table.amounts if graph.weighted else partial(table.numbers, least=1)
-        values = np.stack([take(column, "a threshold") for column in columns], 1)
+        taken = [_take(table, column, whole=whole) for column in columns]
+        values = np.stack([part for parts in zip(*taken, strict=True) for part in parts], 1)
         if not len(nodes := table.nodes(skip_cut_off=True)):
             raise ValueError("it has a header but no thresholds")
-        thresholds = table.by_node(nodes, values, "other thresholds")
+        thresholds, relative = np.hsplit(table.by_node(nodes, values, "other thresholds"), 2)
+        if relative.any():
+            needed = fractional_threshold(graph, thresholds * relative).cpu().numpy()
+            thresholds = np.where(relative > 0, needed, thresholds)
+        thresholds = thresholds.astype(np.int64 if whole else np.float64)
         if not interacting:
             thresholds = np.broadcast_to(thresholds, (graph.num_nodes, contagions)).copy()
         left_out = thresholds[:, 0] == 0
@@ -77,21 +89,51 @@ def read_thresholds(
             notes.append("it lists every node, so default= (--threshold) applies to none")
         table.note_unused()
     if default is not None:
-        fallback = _fallback(default, graph, contagions, left_out)
+        fallback = _fallback(default, graph, contagions, left_out, whole=whole)
         # t01 and t23 are thresholds of the first contagion, t02 and t13 of the second.
         thresholds[left_out] = (fallback[:, [0, -1, -1, 0]] if interacting else fallback)[left_out]
     tensor = torch.from_numpy(thresholds).to(graph.device)
     return Interacting(*tensor.unbind(1)) if interacting else tensor
 
 
-def _fallback(default: Any, graph: Graph, contagions: int, left_out: Array) -> Array:
+def _take(table: NodeTable, column: int, *, whole: bool) -> tuple[Array, Array]:
+    """A column's thresholds as `float64`, and which of them are shares, as 30% is."""
+    fields = table.column(column)
+    codes, texts = fields.coded()
+    relative = np.array([text.endswith("%") for text in texts], np.bool_)[codes]
+    values = np.zeros(len(codes))
+    if len(rows := np.flatnonzero(~relative)):
+        if whole:
+            what = "a threshold that is no share such as 30%"
+            values[rows] = table.numbers(column, what, 1, rows=rows)
+        else:
+            values[rows] = table.amounts(column, "a threshold", rows=rows)
+    for text in texts:
+        if text.endswith("%"):
+            number = text[:-1].strip().replace(",", ".")
+            if not is_number(number) or not 0 <= float(number) <= 100:
+                raise ValueError(
+                    f"{table.where(fields.first_row(text))} has {text!r} for a share, which must "
+                    "be from 0% to 100%"
+                )
+    shares = [_share(text) for text in texts]
+    return np.where(relative, np.array(shares)[codes], values), relative
+
+
+def _share(text: str) -> float:
+    return float(Decimal(text[:-1].replace(",", ".")) / 100) if text.endswith("%") else 0
+
+
+def _fallback(
+    default: Any, graph: Graph, contagions: int, left_out: Array, *, whole: bool
+) -> Array:
     """`default` as `[nodes, contagions]`. By label, it needs only the nodes that are `left_out`."""
     lengths = 1, contagions
     naming = Naming("default", graph, wide=True, required=left_out, absent=1, lengths=lengths)
     values, shape = on_host(real("default", naming.read(default))), [graph.num_nodes, contagions]
-    check_numbers("default", values, whole=not graph.weighted)
+    check_numbers("default", values, whole=whole)
     values = as_written(values)
-    values = values if graph.weighted else np.minimum(values, 2**62).astype(np.int64)
+    values = np.minimum(values, 2**62).astype(np.int64) if whole else values
     try:
         return np.broadcast_to(values, [1, *shape]).reshape(shape)
     except ValueError:

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gpu_twoc.formats import weights
 from gpu_twoc.formats.interface import Edges
-from gpu_twoc.graph import Graph, derived, from_edges
-from gpu_twoc.graph.structure import components, giant_component
+from gpu_twoc.graph import Graph, attributes, derived, from_edges
+from gpu_twoc.graph.structure import giant_component, giant_nodes
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.tables.fields import counted
+from gpu_twoc.tables.table import Doubt
 
-_NOBODY = {-1, -2, -9, -99, -999, -9999}  # as surveys and sensors write "no partner"
+if TYPE_CHECKING:
+    from gpu_twoc.formats.timing import Timing
 
 
 @dataclass
@@ -34,7 +36,14 @@ def _no_origin(graph: Graph) -> Origin:
     return Origin({}, graph.labels[:0])
 
 
-def build_graph(edges: Edges, *, giant: bool, directed: bool, weight: object = False) -> Graph:
+def build_graph(
+    edges: Edges,
+    *,
+    giant: bool,
+    directed: bool,
+    weight: object = False,
+    timing: Timing | None = None,
+) -> Graph:
     """The graph of a file's edges. What is dropped on the way joins `edges.notes`."""
     if not len(edges.labels):
         raise ValueError("it has no nodes")
@@ -46,7 +55,7 @@ def build_graph(edges: Edges, *, giant: bool, directed: bool, weight: object = F
         edges.notes.append("it declares its edges undirected, so each counts both ways")
         directed = False
     loops = int(np.count_nonzero(edges.tails == edges.heads))
-    _note_labels(edges)
+    _note_twins(edges)
     if weight is None:
         _note_unused(edges)
     proper = len(edges.tails) - loops
@@ -54,7 +63,13 @@ def build_graph(edges: Edges, *, giant: bool, directed: bool, weight: object = F
         edges = _with_reverses(edges, edges.mutual)
         proper = int(np.count_nonzero(edges.tails != edges.heads))
     repeated = "repeated edge" if directed else "repeated or reversed edge"
-    if weights.is_wanted(weight):
+    weighed: dict[str, Any]
+    if timing is not None:
+        whole, kept, zeros = _timed(edges, weight, timing, directed=directed, giant=giant)
+        dropped, repeats = {"self-loop": loops, "zero-weight contact": zeros}, 0
+        named = edges.facts.get("weight", weight) if weights.is_wanted(weight) else None
+        weighed = {"weight": named, "zero_weights": zeros}
+    elif weights.is_wanted(weight):
         whole, zeros, repeats, both_ways = weights.weigh(edges, weight, directed=directed)
         dropped = {"self-loop": loops, "zero-weight edge": zeros}
         if both_ways:
@@ -72,11 +87,17 @@ def build_graph(edges: Edges, *, giant: bool, directed: bool, weight: object = F
         listed = " and ".join(counted(count, noun) for noun, count in dropped.items() if count)
         edges.notes.insert(0, f"dropped {listed}")
 
-    graph = giant_component(whole) if giant else whole
+    _check_result(edges, whole, loops)
+    if timing is None:
+        kept = giant_nodes(whole) if giant else None
+        whole = giant_component(whole) if giant else whole
+    about = attributes.settled(edges.attributes, edges.labels)
+    if about and kept is not None:
+        about = {name: values[kept] for name, values in about.items()}
+    graph = replace(whole, _attributes=about) if about else whole
     record = origin(graph)
-    if graph is not whole:
-        component = components(whole)
-        record.cut_off = whole.labels[component != np.bincount(component).argmax()]
+    if kept is not None:
+        record.cut_off = edges.labels[~kept]
     record.facts = edges.facts | {
         **weighed,
         "self_loops": loops,
@@ -84,6 +105,52 @@ def build_graph(edges: Edges, *, giant: bool, directed: bool, weight: object = F
         "nodes_outside_giant": len(record.cut_off) if giant else None,
     }
     return graph
+
+
+def _timed(
+    edges: Edges, weight: object, timing: Timing, *, directed: bool, giant: bool
+) -> tuple[Graph, Array | None, int]:
+    """The timed graph, the mask of the nodes that `giant` keeps, and the rows of weight 0."""
+    from gpu_twoc.formats.timing import is_mirrored, log_of
+    from gpu_twoc.graph.periods import cycle_steps
+
+    if edges.moments is None:
+        raise ValueError("it has no contact between two nodes, so there are no times to use")
+    tries, zeros = None, 0
+    if weights.is_wanted(weight):
+        tries = weights.checked(edges, weight)
+        zeros = int(np.count_nonzero((tries == 0) & (edges.tails != edges.heads)))
+    log, labels, kept = log_of(edges, tries, timing), edges.labels, None
+    if not directed and len(log.tails) and is_mirrored(log):
+        edges.notes.append(
+            "every contact is listed both ways, and so counts twice; with directed=True "
+            "(--directed) it counts once in each direction"
+        )
+    if giant:  # of the whole recording, so that every period has the same nodes
+        kept = giant_nodes(from_edges(log.tails, log.heads, labels, directed=False))
+        log, labels = log.among(kept), labels[kept]
+    if timing.between and len(log.tails):
+        log = log.during(*timing.between, "between")
+    cycle = timing.cycle and cycle_steps(timing.cycle, log.times)
+    return log.graph(labels, directed=directed, cycle=cycle), kept, zeros
+
+
+def _check_result(edges: Edges, graph: Graph, loops: int) -> None:
+    """Doubt a graph of which little is left, unless a likelier cause has been named."""
+    if any(isinstance(note, Doubt) for note in edges.notes):
+        return
+    rows, check = len(edges.tails), "check that it is the right file"
+    if "source" in edges.facts:
+        check = (
+            "check that the right columns are read: source= and target= (--source, --target) name "
+            "them, and take two each where an end is a household and its member"
+        )
+    if 2 * loops > rows:
+        left = "" if graph.num_edges else ", and no edge is left"
+        said = f"{loops:,} of its {counted(rows, 'edge')} join a node to itself{left}"
+        edges.notes.append(Doubt(f"{said}; {check}"))
+    elif not graph.num_edges:
+        edges.notes.append(Doubt(f"the graph has no edges; {check}"))
 
 
 def _with_reverses(edges: Edges, mutual: Array) -> Edges:
@@ -110,24 +177,18 @@ def _note_unused(edges: Edges) -> None:
         )
 
 
-def _note_labels(edges: Edges) -> None:
-    """Point out labels that are probably no nodes of their own."""
-    labels = edges.labels
-    if labels.dtype != object:
-        negative = labels[: np.searchsorted(labels, 0)][-len(_NOBODY) - 1 :].tolist()
-        nobody = [str(label) for label in reversed(negative)] if set(negative) <= _NOBODY else []
-    else:
-        texts = list(map(str, labels.tolist()))
-        folded = dict(zip(map(str.casefold, texts), texts, strict=True))
-        nobody = [str(label) for label in sorted(_NOBODY, reverse=True) if str(label) in folded]
-        if twins := len(texts) - len(folded):
-            one = next(text for text in texts if folded[text.casefold()] != text)
-            edges.notes.append(
-                f"{one!r} and {folded[one.casefold()]!r} differ only in case, but are two nodes"
-                + (f" (as with {twins - 1:,} more)" if twins > 1 else "")
-            )
-    if nobody and len(labels) > len(nobody):
+def _note_twins(edges: Edges) -> None:
+    """Point out labels that are probably one node."""
+    if edges.labels.dtype != object:
+        return
+    texts = list(map(str, edges.labels.tolist()))
+    keys = [text.casefold().removesuffix(".") for text in texts]
+    folded = dict(zip(keys, texts, strict=True))
+    if twins := len(texts) - len(folded):
+        pairs = zip(texts, map(folded.__getitem__, keys), strict=True)
+        one, other = next(pair for pair in pairs if pair[0] != pair[1])
+        how = "in case" if one.casefold() == other.casefold() else "by a full stop"
         edges.notes.append(
-            f"{' and '.join(nobody)} may stand for nobody, but "
-            f"{'is a node' if len(nobody) == 1 else 'are nodes'} here; if so, drop those rows"
+            f"{one!r} and {other!r} differ only {how}, but are two nodes"
+            + (f" (as with {twins - 1:,} more)" if twins > 1 else "")
         )

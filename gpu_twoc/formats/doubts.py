@@ -6,12 +6,19 @@ import re
 
 import numpy as np
 
+from gpu_twoc.formats.columns import CHOOSE, is_survey
+from gpu_twoc.formats.columns.names import are_numbered
+from gpu_twoc.formats.interface import Options
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.tables.fields import Column, fold, is_number, whole_number
+from gpu_twoc.tables.dates import kind_of
+from gpu_twoc.tables.fields import Column, fold, is_missing, is_number
+from gpu_twoc.tables.rows import SPACES
 from gpu_twoc.tables.table import TextTable
 
-_NUMBERED_PAIR = re.compile(r"(.+)1 (?:\1)2|(.{2,})a \2b|u v|i j")
-CHOOSE = "name the columns with source= and target= (--source, --target; numbers count from 0)"
+_DELIMITER = (
+    "the spaces in them cannot be told from those between them. Write it with tabs, as "
+    "networkx.write_edgelist(graph, path, delimiter='\\t') does, or pass the graph to as_graph"
+)
 HEADER = "pass header=True or header=False (--header, --no-header)"
 
 
@@ -24,6 +31,7 @@ _FOREIGN = {
     rb"(\d+ [^\d\s].*\n){2,}+#\n\d+ \d+\b": "TGF; keep the lines below the #",
     rb"(/\*.*\n)?(strict )?(di)?graph\b.*\s*\{\s": "Graphviz; load it with NetworkX",
     rb"(\(\d+, ?\d+\),?\n){2}": "a list of pairs in brackets; remove those",
+    rb"(#.*\n)*+\(.*\)[ ,]\(.*\)( \{.*)?\n": f"a list whose labels are tuples; {_DELIMITER}",
 }
 
 
@@ -34,19 +42,6 @@ def refuse_foreign(text: bytes, suffix: str) -> None:
     for start, what in _FOREIGN.items():
         if re.match(start, text):
             raise ValueError(f"it is {what}")
-
-
-def likely_columns(source: int, target: int) -> str:
-    """The advice for a table whose ends are probably in these columns."""
-    return (
-        f"if so, pass source={source}, target={target} (--source {source} --target {target}), and "
-        "if not, name the two that are (numbers count from 0)"
-    )
-
-
-def are_numbered(first: str, second: str) -> bool:
-    """Whether two folded names go together as `node1` and `node2`, or `u` and `v`, do."""
-    return _NUMBERED_PAIR.fullmatch(f"{first} {second}") is not None
 
 
 def first_row_is_header(table: TextTable, columns: list[Column]) -> bool:
@@ -67,7 +62,7 @@ def first_row_is_header(table: TextTable, columns: list[Column]) -> bool:
     shapes = {shape(text) for _, texts in coded for text in texts if text not in first}
     if shape(first[0]) in shapes and shape(first[1]) in shapes:  # as n1,n2 above n3,n4
         return False
-    if are_numbered(*map(fold, first)):
+    if are_numbered(fold(first[0]), fold(first[-1])):
         return True
     raise ValueError(
         f"{table.where(0)} may be a header or an edge, since neither {first[0]!r} nor "
@@ -75,48 +70,45 @@ def first_row_is_header(table: TextTable, columns: list[Column]) -> bool:
     )
 
 
-def refuse_other_shapes(table: TextTable) -> None:
+def heads_dates(table: TextTable) -> bool:
+    """Whether the first row has a word where the next has a date."""
+    first, *below = (row.fields for row in table.layout.sample[:2])
+    return any(
+        kind_of(lower) and not re.search(r"\d", upper) and upper and not is_missing(upper)
+        for row in below
+        for upper, lower in zip(first, row, strict=False)
+    )
+
+
+def refuse_other_shapes(table: TextTable, options: Options) -> None:
     """Refuse a table whose first columns are probably not the ends of edges."""
     rows = [row.fields for row in table.layout.sample]
-    if any(re.match(r"%\s*bip\b", comment) for comment in table.layout.preamble):
+    konect = any(re.match(r"%\s*bip\b", comment) for comment in table.layout.preamble)
+    if konect and options.bipartite is None:
         raise ValueError(
             "it is a bipartite KONECT network, whose two columns number different nodes alike; "
-            f"give one side other labels, or to merge the sides {CHOOSE}"
+            "pass bipartite=True (--bipartite) to keep them apart, or bipartite=False to merge them"
         )
     if any(row[1:] and row[1].startswith(("{'", "{}")) for row in rows):
         raise ValueError(
             "it looks like NetworkX's multiline adjacency list; load it with "
             "read_multiline_adjlist, and pass the graph to as_graph"
         )
+    if not table.names and table.layout.separator == SPACES:
+        for line, _, fields in table.layout.sample:
+            if (
+                len(fields) > 3
+                and re.fullmatch(r"\{('.*)?\}", fields[-1])
+                and not is_number(fields[2])
+            ):
+                raise ValueError(f"line {line} has labels with spaces; {_DELIMITER}")
+    if options.of_edges() or is_survey(table):
+        return
     if table.width > 2 and all(len(row) == table.width for row in rows):
         if rows[0] == list(map(str, range(table.width))) and len(rows) > table.width:
             rows = rows[1:]  # as pandas heads the columns
         # The rows are a sample, so a wide matrix has more of them than these.
         refuse_matrix(rows, len(rows) if len(rows) < 150 else max(len(rows), table.width))
-
-
-def refuse_leading_column(rows: list[list[str]]) -> None:
-    """Refuse rows whose second and third columns look more like a pair than the first two."""
-    if len(rows) < 4 or any(len(row) < 3 for row in rows):
-        return
-    fields = [[row[column] for row in rows] for column in range(3)]
-    first, second, third = ([whole_number(field) for field in column] for column in fields)
-    kinds = [
-        (None in wholes, all(map(is_number, column)))
-        for wholes, column in zip((first, second, third), fields, strict=True)
-    ]
-    if kinds[1] != kinds[2] or len(set(fields[2])) == 1:
-        return
-    if kinds[0] != kinds[1] and set(fields[1]) & set(fields[2]):
-        raise ValueError(
-            "its first column is unlike the next two, which may be the edges; "
-            + likely_columns(1, 2)
-        )
-    counts = any(first == list(range(start, start + len(rows))) for start in (0, 1))
-    if counts and second[:-1] != first[1:]:  # a path counts too
-        raise ValueError(
-            "its first column counts the rows, so it may be an index; " + likely_columns(1, 2)
-        )
 
 
 def refuse_matrix(rows: list[list[str]], size: int) -> None:

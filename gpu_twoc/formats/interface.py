@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.tables.fields import fold, listing
@@ -15,7 +15,12 @@ from gpu_twoc.tables.streams import Content
 from gpu_twoc.tables.table import TextTable
 from gpu_twoc.tables.text import decode
 
-Ends: TypeAlias = tuple[str | int, str | int] | None  # the user's source and target
+if TYPE_CHECKING:
+    from gpu_twoc.tables.moments import Moments
+
+TABLE_OPTIONS = ("source", "time", "missing", "bipartite")  # those of any table of edges
+
+Name: TypeAlias = str | int  # a column's, or its number
 Weight: TypeAlias = str | int | bool | None  # a name, a column's number, or whether to use any
 
 
@@ -23,13 +28,20 @@ Weight: TypeAlias = str | int | bool | None  # a name, a column's number, or whe
 class Options:
     """What the user said of a graph's file."""
 
-    ends: Ends = None
+    ends: tuple[tuple[Name, ...], tuple[Name, ...]] | None = None  # the source's and the target's
     hints: Hints = field(default_factory=Hints)
     weight: Weight = None
+    time: tuple[Name, ...] | bool | None = None
+    missing: frozenset[str] | None = None
+    bipartite: bool | None = None
+
+    def of_edges(self) -> bool:
+        """Whether any says that the rows list edges."""
+        return self.ends is not None or bool(self.time) or self.bipartite is not None
 
     def of_rows(self) -> bool:
         """Whether any says how rows are laid out, so that the file must be a table."""
-        return self.ends is not None or self.hints != Hints()
+        return self.of_edges() or self.hints != Hints()
 
 
 @dataclass
@@ -103,6 +115,10 @@ class Edges:
         mutual: In a directed file, a mask of the edges that count both ways.
         where: The place of an edge in the file, for a message.
         chances: For the edges of a `Graph`, its own, where they are not its weights.
+        moments: When each edge starts, and perhaps ends, where `time=` asks for that.
+        attributes: For each, an object or None for each label.
+        listed: Whether the labels are whatever the rows hold, so that one may mean nobody.
+        beside: The table of nodes that came with them.
     """
 
     tails: Array
@@ -115,6 +131,10 @@ class Edges:
     mutual: Array | None = None
     where: Callable[[int], str] | None = None
     chances: Array | None = None
+    moments: Moments | None = None
+    attributes: dict[str, Array] = field(default_factory=dict)
+    listed: bool = False
+    beside: Callable[[], Content] | None = None
 
 
 @dataclass(frozen=True)
@@ -125,7 +145,7 @@ class Format:
         title: Its name in messages.
         recognise: Whether a file is of this format. It is asked of most files, so it is quick.
         read: The edges, with the labels sorted, or a `ValueError` that names the fault.
-        takes: Those of `source`, `header`, `separator`, `comments` and `member` that apply.
+        takes: The options that apply to it, of those that not every format has.
     """
 
     title: str

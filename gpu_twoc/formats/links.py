@@ -11,6 +11,7 @@ import numpy as np
 
 from gpu_twoc.formats import weights
 from gpu_twoc.formats.interface import Edges, File, Weight
+from gpu_twoc.graph.attributes import Attributes, placed
 from gpu_twoc.graph.labels import number_labels
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.tables.fields import Column, listing, tidy
@@ -58,9 +59,9 @@ class Lists:
 
 
 def edges_of_links(
-    ids: Sequence[Any], names: Sequence[Any], links: list[Link], weight: Weight
+    ids: Sequence[Any], names: Sequence[Any], links: list[Link], weight: Weight, about: Attributes
 ) -> Edges:
-    """The edges between nodes, which are labelled as `label_nodes` does it."""
+    """The edges between nodes with these attributes, labelled as `label_nodes` does it."""
     notes: list[str] = []
     place = {one: position for position, one in enumerate(ids)}
     if None in place or len(place) < len(ids):
@@ -72,6 +73,7 @@ def edges_of_links(
         raise ValueError(f"an edge ends at {error}, which is not among its nodes") from None
     tails, heads = index[ends.reshape(-1, 2)].T
     edges = Edges(tails, heads, labels, None, notes=notes)
+    edges.attributes = placed(about, index, len(labels))
     declare_directions(edges, np.array([link.directed for link in links], np.bool_))
     name = weights.choose(dict.fromkeys(name for link in links for name in link.values), weight)
     if name is not None:

@@ -13,7 +13,7 @@ import torch
 
 from gpu_twoc.formats import weights
 from gpu_twoc.formats.interface import Edges
-from gpu_twoc.graph import MAX_NODES, Graph, from_edges, sources
+from gpu_twoc.graph import MAX_NODES, Graph, attributes, from_edges, sources
 from gpu_twoc.graph import weights as weights_of
 from gpu_twoc.graph.labels import label_array
 from gpu_twoc.runtime import checks
@@ -23,14 +23,23 @@ from gpu_twoc.runtime.progress import notice
 
 
 def as_graph(
-    graph: Any, *, num_nodes: int | None = None, directed: bool | None = None, weight: Any = None
+    graph: Any,
+    *,
+    num_nodes: int | None = None,
+    directed: bool | None = None,
+    weight: Any = None,
+    time: Any = None,
+    step: Any = None,
+    between: Any = None,
+    cycle: Any = None,
 ) -> Graph:
     """Convert a network to a `Graph`, without its self-loops.
 
     Args:
         graph: A `Graph`, an `edge_index` tensor or array `[2, edges]`, a torch or SciPy sparse
-            matrix (a non-zero at `[u, v]` is the edge u -> v), a NetworkX or igraph graph, or a
-            PyG `Data`. A pandas frame of edges is read as `read_graph` reads it.
+            matrix, a square NumPy array or pandas frame (a non-zero at `[u, v]` is the edge
+            u -> v), a NetworkX or igraph graph, or a PyG `Data`. A pandas frame of edges is read
+            as `read_graph` reads it.
         num_nodes: The number of nodes. An `edge_index` needs it if its last nodes are isolated.
         directed: False makes every edge count both ways. By default edges keep their direction,
             and a tensor or matrix that holds each edge both ways is undirected.
@@ -38,6 +47,7 @@ def as_graph(
             `edge_weight` or the attribute `weight`; a tensor `[edges]`; or `"count"` for how often
             each edge is listed. Repeated edges add up. By default a `Graph` keeps its weights, and
             those of anything else are left out with a warning, which False silences.
+        time: For a frame of contacts, as in `read_graph`. So are `step`, `between` and `cycle`.
     """
     if num_nodes is not None:
         num_nodes = checks.integer("num_nodes", num_nodes, 1, MAX_NODES)
@@ -45,9 +55,19 @@ def as_graph(
         directed = checks.flag("directed", directed)
     if isinstance(weight, np.bool_):
         weight = bool(weight)
-    if is_edge_index(graph):
+    timing = {"time": time, "step": step, "between": between, "cycle": cycle}
+    timing = {name: value for name, value in timing.items() if value is not None}
+    if is_instance(graph, "pandas", "DataFrame"):
+        converted = _from_frame(graph, directed, weight, timing)
+    elif timing:
+        raise ValueError(
+            f"{next(iter(timing))}= applies to a pandas frame of contacts, or to a file in "
+            f"read_graph, but graph is a {type(graph).__name__}"
+        )
+    elif is_edge_index(graph):
         return _from_edge_index(graph, num_nodes, directed, weight)
-    converted = _from_sized(graph, directed, weight)
+    else:
+        converted = _from_sized(graph, directed, weight)
     if num_nodes not in (None, converted.num_nodes):
         raise ValueError(f"num_nodes is {num_nodes}, but graph has {converted.num_nodes} nodes")
     return converted
@@ -62,7 +82,13 @@ def is_edge_index(graph: object) -> bool:
     """Whether `graph` is a dense tensor or array, which does not say how many nodes it has."""
     if isinstance(graph, torch.Tensor):
         return graph.layout == torch.strided
-    return isinstance(graph, np.ndarray)
+    return isinstance(graph, np.ndarray) and not _is_dense_matrix(graph)
+
+
+def _is_dense_matrix(array: Array) -> bool:
+    """Two edges are square too, but only of integers."""
+    square = array.ndim == 2 and array.shape[0] == array.shape[1] and array.dtype.kind in "biuf"
+    return square and (len(array) > 2 or (len(array) > 0 and array.dtype.kind in "bf"))
 
 
 def _from_sized(graph: Any, directed: bool | None, weight: Any) -> Graph:
@@ -77,24 +103,59 @@ def _from_sized(graph: Any, directed: bool | None, weight: Any) -> Graph:
         stored = (graph if weights.is_wanted(weight) else graph.tocsr()).tocoo()
         return _from_entries(stored.row, stored.col, stored.data, labels, directed, weight)
     if is_instance(graph, "networkx", "Graph"):
-        return _from_networkx(graph, directed, weight)
+        about = (
+            attributes.of_records(list(graph.nodes.values())) if any(graph.nodes.values()) else {}
+        )
+        return _described(_from_networkx(graph, directed, weight), about)
     if is_instance(graph, "igraph", "Graph"):
-        return _from_igraph(graph, directed, weight)
+        about = {name: attributes.objects(graph.vs[name]) for name in graph.vs.attributes()}
+        return _described(_from_igraph(graph, directed, weight), about)
     if is_instance(graph, "torch_geometric.data", "Data"):
         return _from_pyg(graph, directed, weight)
-    if is_instance(graph, "pandas", "DataFrame"):
-        from gpu_twoc.formats.reading import read_graph
-
-        if _is_listed(weight):
-            graph = graph.drop(columns="weight", errors="ignore")
-            graph, weight = graph.assign(weight=weights.of_tensor(weight, len(graph))), "weight"
-        return read_graph(graph, directed=bool(directed), weight=weight)
+    if isinstance(graph, np.ndarray):
+        return _from_dense(np.asarray(graph), _index_labels(len(graph)), directed, weight)
     hint = "; read_graph reads a file, load_dataset a named network"
     raise TypeError(
         "graph must be a Graph, an edge_index tensor, a sparse matrix, a NetworkX or igraph graph "
         f"or a PyG Data, got {type(graph).__name__}"
         f"{hint if isinstance(graph, str | PathLike) else ''}"
     )
+
+
+def _from_frame(frame: Any, directed: bool | None, weight: Any, timing: dict[str, Any]) -> Graph:
+    from gpu_twoc.formats.reading import read_graph
+
+    if not timing and (values := _adjacency(frame)) is not None:
+        return _from_dense(values, label_array(frame.index.tolist()), directed, weight)
+    if _is_listed(weight):
+        frame = frame.drop(columns="weight", errors="ignore")
+        frame, weight = frame.assign(weight=weights.of_tensor(weight, len(frame))), "weight"
+    return read_graph(frame, directed=bool(directed), weight=weight, **timing)
+
+
+def _adjacency(frame: Any) -> Array | None:
+    """The entries of a frame whose columns are its rows, unless it may be a few edges."""
+    rows, size = frame.index, len(frame)
+    if frame.shape != (size, size) or not size or len(set(rows) & set(frame.columns)) < size:
+        return None
+    if not all(dtype.kind in "biuf" for dtype in frame.dtypes):
+        return None
+    values: Array = frame[rows].to_numpy(np.float64, na_value=np.nan)
+    if rows.tolist() != list(range(size)) or size > 6:
+        return values
+    typical = not values.diagonal().any() or np.array_equal(values, values.T)
+    return values if size > 2 and (typical or np.isin(values, (0, 1)).all()) else None
+
+
+def _from_dense(values: Array, labels: Array, directed: bool | None, weight: Any) -> Graph:
+    rows, columns = np.nonzero(values)
+    entries = values[rows, columns]
+    if (gaps := (entries != entries) & (rows != columns)).any():
+        row, column = (labels.item(ends[gaps.argmax()]) for ends in (rows, columns))
+        raise ValueError(
+            f"the matrix has NaN at [{row!r}, {column!r}]; put 0 where there is no edge"
+        )
+    return _from_entries(rows, columns, entries, labels, directed, weight)
 
 
 def _is_listed(weight: Any) -> bool:
@@ -164,10 +225,31 @@ def _from_graph(graph: Graph, directed: bool | None, weight: Any) -> Graph:
         )
     if directed in (None, graph.directed) and weight == graph.weighted:
         return graph
+    directed = graph.directed if directed is None else directed
+    if graph.timed:
+        return _from_timed(graph, directed, weight)
     rows = sources(graph)
     edges = Edges(rows.nodes, rows.owners(), graph.labels, None, weights=weights_of(graph))
     edges.chances = graph._chances
-    return _build(edges, graph.directed if directed is None else directed, weight).to(graph.device)
+    return replace(
+        _build(edges, directed, weight), device=graph.device, _attributes=graph._attributes
+    )
+
+
+def _from_timed(graph: Graph, directed: bool, weight: bool) -> Graph:
+    """It stays timed. Without `weight`, each contact is one try."""
+    from gpu_twoc.graph.periods import Log, with_log
+
+    log = Log.of(graph) if weight else Log.of(graph)._replace(tries=None)
+    if directed and not graph.directed:
+        twice = log.take(np.tile(np.arange(len(log.tails)), 2))
+        tails, heads = np.append(log.tails, log.heads), np.append(log.heads, log.tails)
+        log = twice._replace(tails=tails, heads=heads)
+    return with_log(replace(graph, directed=directed), log)
+
+
+def _described(graph: Graph, about: attributes.Attributes) -> Graph:
+    return replace(graph, _attributes=attributes.settled(about, graph.labels)) if about else graph
 
 
 def _index_edges(edge_index: Any, size: int | None) -> tuple[Edges, torch.device]:
@@ -277,10 +359,10 @@ def _from_networkx(graph: Any, directed: bool | None, weight: Any) -> Graph:
     return replace(_build(edges, True, weight), directed=directed)  # each edge came both ways
 
 
-def _take_attributes(edges: Edges, attributes: list[dict[Any, Any]], weight: Any) -> None:
-    names = [name for name in dict.fromkeys(chain.from_iterable(attributes)) if type(name) is str]
+def _take_attributes(edges: Edges, records: list[dict[Any, Any]], weight: Any) -> None:
+    names = [name for name in dict.fromkeys(chain.from_iterable(records)) if type(name) is str]
     _take_attribute(
-        edges, names, lambda name: weights.numbers([one.get(name) for one in attributes]), weight
+        edges, names, lambda name: weights.numbers([one.get(name) for one in records]), weight
     )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import torch
 
 from gpu_twoc.formats.interface import Edges, Weight
-from gpu_twoc.graph import Graph, from_matrix
+from gpu_twoc.graph import Graph, from_matrix, summed_arcs
 from gpu_twoc.graph.units import as_written
 from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.arrays import Array
@@ -92,21 +92,11 @@ def weigh(edges: Edges, weight: object, *, directed: bool | None) -> Weighed:
 
     Weights that are probabilities do not add up, so the graph also keeps what those would come to.
     """
-    values = edges.weights
-    if values is None:
-        if len(edges.tails) and not (isinstance(weight, str) and weight == COUNT):
-            raise ValueError(
-                f"weight is {weight!r}, but the edges have no weights; weight='count' counts how "
-                "often each is listed"
-            )
-        values = np.ones(len(edges.tails))
-    proper = edges.tails != edges.heads
-    if (bad := proper & ~((values >= 0) & (values < math.inf))).any():
-        _refuse(edges, int(bad.argmax()), values)
+    values, proper = checked(edges, weight), edges.tails != edges.heads
     kept = proper & (values > 0)
     rows = int(np.count_nonzero(kept))
     zeros = int(np.count_nonzero(proper)) - rows
-    summed = partial(_sum, edges.tails[kept], edges.heads[kept], size=len(edges.labels))
+    summed = partial(summed_arcs, edges.tails[kept], edges.heads[kept], size=len(edges.labels))
     matrix = summed(values[kept])
     both_ways = not directed and _is_symmetric(matrix)
     distinct = matrix.nnz
@@ -126,6 +116,21 @@ def weigh(edges: Edges, weight: object, *, directed: bool | None) -> Weighed:
     directed = not both_ways if directed is None else directed
     graph = from_matrix(matrix, edges.labels, directed=directed, chances=chances)
     return Weighed(graph, zeros, rows - distinct, both_ways and rows > 0)
+
+
+def checked(edges: Edges, weight: object) -> Array:
+    """The weight of each edge as it is listed. Those of self-loops may be anything."""
+    values = edges.weights
+    if values is None:
+        if len(edges.tails) and not (isinstance(weight, str) and weight == COUNT):
+            raise ValueError(
+                f"weight is {weight!r}, but the edges have no weights; weight='count' counts how "
+                "often each is listed"
+            )
+        return np.ones(len(edges.tails))
+    if (bad := (edges.tails != edges.heads) & ~((values >= 0) & (values < math.inf))).any():
+        _refuse(edges, int(bad.argmax()), values)
+    return values
 
 
 def _any_of(
@@ -164,21 +169,6 @@ def _refuse(edges: Edges, edge: int, values: Array) -> None:
         f"the edge from {tail!r} to {head!r}{place} has {has}; a weight must be a finite number "
         "from 0 up"
     )
-
-
-def _sum(tails: Array, heads: Array, values: Array, size: int) -> scipy.sparse.csr_array:
-    """The matrix `[head, tail]` of summed weights, whatever the order of the edges."""
-    import scipy.sparse
-
-    tails, heads = tails.astype(np.int32, copy=False), heads.astype(np.int32, copy=False)
-    matrix = scipy.sparse.csr_array((values, (heads, tails)), shape=(size, size))
-    if matrix.nnz < len(values) and not (matrix.data.max() < 2**53 and (values % 1 == 0).all()):
-        keys = heads.astype(np.int64) * size + tails
-        order = np.lexsort((values, keys))
-        firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-        with np.errstate(over="ignore"):
-            matrix.data = np.add.reduceat(values[order], firsts)
-    return matrix
 
 
 def _is_symmetric(matrix: scipy.sparse.csr_array) -> bool:

@@ -19,6 +19,7 @@ from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.arrays import Array
 
 if TYPE_CHECKING:
+    import pandas as pd
     import scipy.sparse
 
     from gpu_twoc.graph.contacts import Contacts
@@ -92,6 +93,7 @@ class Graph:
     _weights: Array | None = None  # float64 [arcs], above 0, in the order of `_sources`
     _chances: Array | None = None  # likewise, where `chances` are not the weights
     _contacts: Contacts | None = None
+    _attributes: dict[str, Array] | None = None  # each [nodes]
     _derived: dict[tuple[Hashable, ...], Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -117,6 +119,14 @@ class Graph:
         """Whether it knows when its contacts took place. Its weights are then their sums."""
         return self._contacts is not None
 
+    @property
+    def attributes(self) -> pd.DataFrame:
+        """What is known of the nodes, such as their roles: a new frame, indexed by label."""
+        import pandas as pd
+
+        index = pd.Index(self.labels, name="node", tupleize_cols=False, copy=True)
+        return pd.DataFrame(self._attributes or {}, index=index, copy=True)
+
     def index(self, labels: Any) -> torch.Tensor:
         """The positions of some labels, `int64 [labels]` on the graph's device.
 
@@ -134,13 +144,14 @@ class Graph:
         return replace(self, device=checks.device("device", device))
 
     def __repr__(self) -> str:
+        kind = "timed=True, " if self.timed else "weighted=True, " * self.weighted
         return (
             f"Graph(num_nodes={self.num_nodes}, num_edges={self.num_edges}, "
-            f"directed={self.directed}, {'weighted=True, ' * self.weighted}device='{self.device}')"
+            f"directed={self.directed}, {kind}device='{self.device}')"
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        values = self._weights, self._chances, self._contacts
+        values = self._weights, self._chances, self._contacts, self._attributes
         return Graph, (self._sources, self.labels, self.directed, self.device, *values)
 
 
@@ -216,7 +227,7 @@ def neighbours(graph: Graph) -> Rows:
 def _lookup(graph: Graph) -> Lookup:
     from gpu_twoc.graph.labels import Lookup
 
-    return Lookup(graph.labels)
+    return Lookup(graph.labels, graph._attributes)
 
 
 def _transpose(graph: Graph) -> Rows:
@@ -262,3 +273,18 @@ def from_matrix(
     """
     values = matrix.data.astype(np.float64)
     return Graph(Rows.of(matrix), labels, directed, _weights=values, _chances=chances)
+
+
+def summed_arcs(tails: Array, heads: Array, values: Array, size: int) -> scipy.sparse.csr_array:
+    """The matrix `[head, tail]` of summed weights, whatever the order of the edges."""
+    import scipy.sparse
+
+    tails, heads = tails.astype(np.int32, copy=False), heads.astype(np.int32, copy=False)
+    matrix = scipy.sparse.csr_array((values, (heads, tails)), shape=(size, size))
+    if matrix.nnz < len(values) and not (matrix.data.max() < 2**53 and (values % 1 == 0).all()):
+        keys = heads.astype(np.int64) * size + tails
+        order = np.lexsort((values, keys))
+        firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        with np.errstate(over="ignore"):
+            matrix.data = np.add.reduceat(values[order], firsts)
+    return matrix

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,18 @@ class Calendar(NamedTuple):
     in_seconds: bool  # whether `step` is known to be in seconds
 
 
+class Times(NamedTuple):
+    """The contacts' own times, exactly, which a period is cut by. They are counted in ticks."""
+
+    starts: Array  # int64 [contacts]
+    ends: Array | None  # likewise, of spells; no part of them
+    zero: Fraction  # the time of tick 0; for dates, in seconds since 1970
+    tick: Fraction  # its length
+    step: int  # the ticks in a step
+    dated: bool
+    in_seconds: bool
+
+
 class Contacts(NamedTuple):
     """The contacts of a graph, in any order and with repeats. Its edges are their sums over time.
 
@@ -33,3 +46,4 @@ class Contacts(NamedTuple):
     steps: int  # the last step of the recording
     cycle: int | None  # the steps after which all repeats, no fewer than `steps`; or None
     calendar: Calendar
+    times: Times | None = None  # no simulation needs them

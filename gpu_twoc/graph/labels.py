@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from gpu_twoc.graph import attributes
 from gpu_twoc.runtime import checks, threads
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.tables.bulk import distinct_integers
@@ -64,6 +65,28 @@ def number_labels(
     index = {label: position for position, label in enumerate(labels)}
     indices = [np.array([index[meaning[t]] for t in own], np.int32)[codes] for codes, own in coded]
     return label_array(labels), indices
+
+
+def joined(parts: Sequence[Column]) -> Column:
+    """The labels that several columns make together, such as `A_1` of a household and a member."""
+    whole, *rest = parts
+    for part in rest:
+        (codes, firsts), (others, seconds) = whole.coded(), part.coded()
+        firsts, seconds = (
+            [text if (number := whole_number(text)) is None else str(number) for text in texts]
+            for texts in (firsts, seconds)
+        )
+        keys, places = np.unique(
+            codes.astype(np.int64) * len(seconds) + others, return_inverse=True
+        )
+        pairs = [
+            (firsts[key // len(seconds)], seconds[key % len(seconds)]) for key in keys.tolist()
+        ]
+        labels = Column.of([f"{first}_{second}" for first, second in pairs])
+        if len(labels.coded()[1]) < len(set(pairs)):
+            raise ValueError("two nodes would have one label, once their columns are joined by _")
+        whole = Column(labels.values[places], labels.texts)
+    return whole
 
 
 def _number_integers(columns: list[Array]) -> tuple[Array, list[Array]]:
@@ -135,8 +158,14 @@ def _visible(text: str) -> str:
     return " ".join(_INVISIBLE.sub("", text).split())
 
 
-def suggestion(text: str, labels: Array) -> str:
-    """The end of a message about a label that is not there: a similar one, or nothing."""
+def suggestion(text: str, labels: Array, about: attributes.Attributes | None = None) -> str:
+    """The end of a message about a label that is not there: a name, a similar label, or nothing."""
+    for name, values in (about or {}).items():
+        if values.dtype == object and len(found := np.flatnonzero(values == tidy(text))) == 1:
+            return (
+                f"; it is the {name} of the node {labels.item(found[0])!r}, and reading the graph "
+                f"with names={name!r} (--names) labels the nodes so"
+            )
     if len(labels) > _SUGGESTED_AMONG or labels.dtype != object:
         return ""
     from difflib import get_close_matches
@@ -174,8 +203,8 @@ class Lookup:
     One that equals no label is then sought as a file's field would be, so 7 finds "7".
     """
 
-    def __init__(self, labels: Array) -> None:
-        self._labels = labels
+    def __init__(self, labels: Array, about: attributes.Attributes | None = None) -> None:
+        self._labels, self._about = labels, about
 
     def __call__(self, wanted: Iterable[Any]) -> Array:
         """The nodes, `int64`; -1 where there is none."""
@@ -198,7 +227,7 @@ class Lookup:
         if isinstance(first, str) and first in ("run", "node"):
             hint = "; read_seeds, read_thresholds and read_plan read a table with a column 'node'"
         elif isinstance(first, str):
-            hint = suggestion(first, self._labels)
+            hint = suggestion(first, self._labels, self._about)
         more = f" (nor {len(missing) - 1:,} more)" if len(missing) > 1 else ""
         raise ValueError(
             f"{name} names the node {checks.show(first)}, which is not in the graph{more}{hint}"

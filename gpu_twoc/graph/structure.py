@@ -19,16 +19,20 @@ def core_numbers(graph: Graph) -> Array:
     return derived(graph, _core_numbers)
 
 
-def giant_component(graph: Graph) -> Graph:
-    """The largest component, with its nodes in the same order; the first one on a tie."""
+def giant_nodes(graph: Graph) -> Array:
+    """A mask of the nodes in the largest component; the first one on a tie."""
     component = components(graph)
-    kept = np.flatnonzero(component == np.bincount(component).argmax())
-    if len(kept) == graph.num_nodes:
+    return np.asarray(component == np.bincount(component).argmax())
+
+
+def giant_component(graph: Graph) -> Graph:
+    """The edges and weights among the `giant_nodes`, which stay in the same order."""
+    if (inside := giant_nodes(graph)).all():
         return graph
-    rows = sources(graph)
+    rows, kept = sources(graph), np.flatnonzero(inside)
     inner, values = Rows.of(rows.matrix()[kept][:, kept]), [graph._weights, graph._chances]
     if graph.weighted:
-        arcs = (component == component[kept[0]]).repeat(rows.degrees())
+        arcs = inside.repeat(rows.degrees())
         values = [None if one is None else one[arcs] for one in values]
     return Graph(inner, graph.labels[kept], graph.directed, graph.device, values[0], values[1])
 

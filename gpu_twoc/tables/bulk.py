@@ -8,7 +8,7 @@ buffers, since pyarrow's own conversions import pandas.
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,15 +30,19 @@ def read_regular(
     data: bytes, layout: Layout, wanted: Sequence[int], *, numeric: bool = False
 ) -> list[Column] | None:
     """The wanted columns, or None if the table is not regular. `numeric` ones may be floats."""
-    start = layout.sample[0].offset
-    if layout.header and re.search(rb"\n\s*[#%]\w", data[layout.header.offset : start]):
-        return None
-    if layout.separator == SPACES and data.find(b"\t", start) >= 0:
-        data, start = data[start:].replace(b"\t", b" "), 0
-    columns = _read(data, start, layout, wanted, numeric)
-    if columns is None and data.find(b'"', start) < 0:
-        columns = _read(_regularised(data[start:], layout.separator), 0, layout, wanted, numeric)
-    return columns
+    return _read_somehow(data, layout, wanted, _floats if numeric else lambda _: None)
+
+
+def read_stamps(data: bytes, layout: Layout, column: int) -> Any:
+    """A column of dates as pyarrow's strings, or None. So many texts would be slow in Python."""
+
+    def unquoted(strings: Any) -> Any:
+        import pyarrow.compute as pc
+
+        return pc.ascii_trim(strings, '"') if _are_stamps(strings, layout) else None
+
+    found = _read_somehow(data, layout, [column], unquoted)
+    return None if found is None or isinstance(found[0], Column) else found[0]
 
 
 def distinct_integers(values: Array) -> tuple[Array, Array]:
@@ -85,9 +89,24 @@ def _regularised(data: bytes, separator: str) -> bytes:
     return re.sub(rb"\n[#%] .*", b"", data)
 
 
+def _read_somehow(
+    data: bytes, layout: Layout, wanted: Sequence[int], convert: Callable[[Any], Any]
+) -> list[Any] | None:
+    """Each wanted column as `convert` gives it, or where that gives None, as a `Column`."""
+    start = layout.sample[0].offset
+    if layout.header and re.search(rb"\n\s*[#%]\w", data[layout.header.offset : start]):
+        return None
+    if layout.separator == SPACES and data.find(b"\t", start) >= 0:
+        data, start = data[start:].replace(b"\t", b" "), 0
+    columns = _read(data, start, layout, wanted, convert)
+    if columns is None and data.find(b'"', start) < 0:
+        columns = _read(_regularised(data[start:], layout.separator), 0, layout, wanted, convert)
+    return columns
+
+
 def _read(
-    data: bytes, start: int, layout: Layout, wanted: Sequence[int], numeric: bool
-) -> list[Column] | None:
+    data: bytes, start: int, layout: Layout, wanted: Sequence[int], convert: Callable[[Any], Any]
+) -> list[Any] | None:
     import pyarrow as pa
 
     # Column 0 shows comments. A stray space shifts the columns after it, and a quote may hide a
@@ -103,12 +122,30 @@ def _read(
         return None
     columns = {}
     for position, strings in zip(read, parsed, strict=True):
-        values, fields = (numeric and position in wanted and _floats(strings)) or _column(strings)
+        if position in wanted and (converted := convert(strings)) is not None:
+            columns[position] = converted
+            continue
+        whole = strings[0].as_py().isdigit()  # which `_column` is quick with
+        if position not in wanted and not whole and _are_stamps(strings, layout):
+            continue
+        values, fields = _column(strings)
         texts = fields and _plain_texts(fields, layout, first=position == 0)
         if fields and not texts:
             return None
         columns[position] = Column(values, texts)
     return [columns[position] for position in wanted]
+
+
+def _are_stamps(strings: Any, layout: Layout) -> bool:
+    """Whether all fields are like dates or numbers, which the plain reading takes as they are."""
+    import pyarrow.compute as pc
+
+    space = "" if layout.separator == SPACES else " "
+    stamp = rf"[0-9]([-+:./,\w{space}]*\w)?"
+    pattern = f'^({stamp}|"{stamp}")$'
+    return all(
+        pc.all(pc.match_substring_regex(part, pattern)).as_py() for part in (strings[:1], strings)
+    )
 
 
 def _plain_texts(fields: list[str], layout: Layout, *, first: bool) -> list[str] | None:

@@ -6,13 +6,15 @@ import re
 import unicodedata
 from collections.abc import Collection
 from decimal import Decimal
-from itertools import islice
+from itertools import compress, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.arrays import Array
+
+TRUTHS = {"true": 1, "yes": 1, "false": 0, "no": 0}
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,39}")
 _NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -42,6 +44,15 @@ class Column(NamedTuple):
             return self.values, self.texts
         distinct, codes = np.unique(self.values, return_inverse=True)
         return codes, list(map(str, distinct.tolist()))
+
+    def take(self, rows: Array) -> Column:
+        """Some rows, by mask or position, with only the texts that they hold."""
+        values = self.values[rows]
+        if self.texts is None:
+            return Column(values, None)
+        used = np.bincount(values, minlength=len(self.texts)) > 0
+        codes = np.cumsum(used, dtype=np.int32) - 1
+        return Column(codes[values], list(compress(self.texts, used.tolist())))
 
     def first_row(self, text: str) -> int:
         """The first row that holds `text`."""
@@ -127,6 +138,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def listing(names: Collection[str]) -> str:
+def listing(names: Collection[str], most: int = 12) -> str:
     """The first few names, in quotes."""
-    return ", ".join(repr(name[:80]) for name in islice(names, 12)) + ", ..." * (len(names) > 12)
+    shown = ", ".join(repr(name[:80]) for name in islice(names, most))
+    return shown + ", ..." * (len(names) > most)

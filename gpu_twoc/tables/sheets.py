@@ -16,7 +16,7 @@ from typing import Any
 
 from gpu_twoc.tables.fields import fold, listing
 from gpu_twoc.tables.layout import MAX_TITLE, Recognise
-from gpu_twoc.tables.streams import WORKBOOK, Content
+from gpu_twoc.tables.streams import WORKBOOK, Content, nodes_beside
 
 _MAX_ROWS = 1 << 20  # Excel's own limit
 _FIELD = 8  # bytes that an empty field costs
@@ -62,7 +62,7 @@ def sheet_as_text(content: Content, known: Recognise) -> Content:
             f"the workbook is truncated or damaged ({error}); save the table as CSV"
         ) from None
     return replace(
-        content.inside(name, text, None),
+        content.inside(name, text, None, book.sheetnames),
         layers=(*content.layers, WORKBOOK),
         name="",
         package=None,
@@ -91,11 +91,15 @@ def _choose(book: Any, content: Content, known: Recognise) -> tuple[str, tuple[s
         return filled[0], ()
     found = [name for name in filled if any(known(list(map(fold, row))) for row in heads[name])]
     found = [name for name in found or filled if not _NOTES.fullmatch(fold(name))] or found
+    if known(["source", "target"]):  # so edges are wanted
+        found = [name for name in found if nodes_beside(name, filled)] or found
     if len(found) != 1:
         raise _Refusal(
             f"it has the sheets {listing(filled)}; put one after the file's name, as in "
             f"book.xlsx/{filled[0]}, or for a graph choose it with member= (--member)"
         )
+    if len(filled) == 2 and nodes_beside(found[0], filled):
+        return found[0], ()
     return found[0], (f"of its sheets {listing(filled)}, {found[0]!r} is read",)
 
 

@@ -57,6 +57,8 @@ _DATA_NAMES = (
     re.compile(r"^out\.|edge|\.(mtx|graphml|gml|gexf|net)(\.|$)", re.IGNORECASE),
     re.compile(r"\.(paj|dl|sif|mat|graph|adjlist)(\.|$)", re.IGNORECASE),
 )
+_EDGES = re.compile(r"edge(s|list)?|links|ties", re.IGNORECASE)
+_NODES = re.compile(r"node(s|list)?|vertices|vertex", re.IGNORECASE)
 _PACKAGES = {"format.npy": "npz", "xl/workbook.xml": WORKBOOK}  # by a part that each has
 
 
@@ -71,6 +73,7 @@ class Content:
         name: That of the innermost file.
         package: The kind of a zip that is a format of its own, and so stays closed.
         separator: That between the fields, where the text was made from a sheet.
+        beside: The member that holds the nodes, where this one holds their edges.
     """
 
     data: bytes
@@ -82,11 +85,15 @@ class Content:
     package: str | None = None
     separator: str | None = None
     notes: tuple[str, ...] = ()
+    beside: Callable[[], Content] | None = None
 
-    def inside(self, name: str, data: bytes, wanted: str | None) -> Content:
-        """The content of a member."""
+    def inside(self, name: str, data: bytes, wanted: str | None, among: list[str]) -> Content:
+        """The content of a member, which is one `among` others."""
         member = name if self.member is None else f"{self.member}/{name}"
-        return replace(self, data=data, member=member, wanted=wanted, name=name)
+        inner = replace(self, data=data, member=member, wanted=wanted, name=name)
+        if (nodes := nodes_beside(name, among)) is None:
+            return inner
+        return replace(inner, beside=lambda: _unpacked(replace(self, wanted=nodes)))
 
     def refuse_wanted(self) -> None:
         """Refuse a member that was asked for and is not there."""
@@ -126,7 +133,17 @@ def read_content(path: str | os.PathLike[str], member: str | None = None) -> Con
         inner_path = file.relative_to(outer).as_posix()
         path, member = outer, inner_path if member is None else f"{inner_path}/{member}"
     data = _read(path)
-    content = Content(data, len(data), wanted=member, name=Path(path).name)
+    return _unpacked(Content(data, len(data), wanted=member, name=Path(path).name))
+
+
+def nodes_beside(name: str, among: list[str]) -> str | None:
+    """The member that is named as `name` is, but for a word such as nodes in place of edges."""
+    stem, found = _EDGES.subn("\0", name)
+    alike = (one for one in among if _NODES.sub("\0", one).casefold() == stem.casefold())
+    return next(alike, None) if found else None
+
+
+def _unpacked(content: Content) -> Content:
     while kind := next((k for k, magic in _MAGIC.items() if re.match(magic, content.data)), None):
         if len(content.layers) == _MAX_LAYERS:
             raise ValueError(f"it is packed more than {_MAX_LAYERS} times over; unpack it first")
@@ -192,7 +209,7 @@ def _open_layer(kind: str, content: Content) -> Content:
             if content.data[tar.offset : tar.offset + tarfile.BLOCKSIZE] != bytes(512):
                 raise EOFError("it has no end mark")
             name, rest = _choose(list(files), content.wanted)
-            return content.inside(name, expand(tar.extractfile(files[name])), rest)
+            return content.inside(name, expand(tar.extractfile(files[name])), rest, list(files))
     with zipfile.ZipFile(packed) as archive:
         if any(part.header_offset < 0 for part in archive.infolist()):
             raise EOFError("a part is missing")
@@ -201,7 +218,7 @@ def _open_layer(kind: str, content: Content) -> Content:
             return replace(content, package=package)
         _refuse_documents(names)
         name, rest = _choose(names, content.wanted)
-        return content.inside(name, expand(_open_zipped(archive, name)), rest)
+        return content.inside(name, expand(_open_zipped(archive, name)), rest, names)
 
 
 def _open_zipped(archive: zipfile.ZipFile, name: str) -> Any:
@@ -241,6 +258,8 @@ def _choose(names: list[str], member: str | None) -> tuple[str, str | None]:
     found = [name for name in names if not _CLUTTER.search(name)]
     for usual in _DATA_NAMES:
         found = [name for name in found if usual.search(PurePosixPath(name).name)] or found
+    tables = {nodes_beside(name, names) for name in found}
+    found = [name for name in found if name not in tables]
     if len(found) == 1:
         return found[0], member
     if not names:

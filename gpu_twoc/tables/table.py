@@ -21,8 +21,8 @@ import numpy as np
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.runtime.checks import is_instance
 from gpu_twoc.runtime.progress import notice
-from gpu_twoc.tables.bulk import read_regular
-from gpu_twoc.tables.fields import Column, counted, doubtful_number, is_number
+from gpu_twoc.tables.bulk import read_regular, read_stamps
+from gpu_twoc.tables.fields import TRUTHS, Column, counted, doubtful_number, is_number, listing
 from gpu_twoc.tables.layout import SAMPLE, Hints, Layout, Recognise, find_layout
 from gpu_twoc.tables.rows import SEPARATORS, Row, is_tag, read_rows, split
 from gpu_twoc.tables.sheets import sheet_as_text
@@ -40,17 +40,24 @@ def is_frame(value: object) -> bool:
     return is_instance(value, "pandas", "DataFrame")
 
 
+class Doubt(str):
+    """A note that the result may be wrong. It gets a warning of its own."""
+
+    __slots__ = ()
+
+
 class Reading:
     """A context that puts the file's name before any error, and makes one notice of its notes."""
 
-    def __init__(self, path: Any) -> None:
+    def __init__(self, path: Any, argument: str = "path") -> None:
         if is_frame(path):
-            self.name = "the frame"
+            self.name = str(path.attrs.get("stands_for", "the frame"))
         elif isinstance(path, str | os.PathLike):
             self.name = "standard input" if path == "-" else os.fspath(path)
         else:
             raise TypeError(
-                f"path must be a file's path, '-' or a pandas frame, got {type(path).__name__}"
+                f"{argument} must be a file's path, '-' or a pandas frame, got "
+                f"{type(path).__name__}"
             )
         self.notes: list[str] = []
 
@@ -60,8 +67,10 @@ class Reading:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if isinstance(error, ValueError):
             raise ValueError(f"{self.name}: {error}") from None
-        if error is None and self.notes:
-            notice(f"{self.name}: {'; '.join(self.notes)}")
+        doubts = [note for note in self.notes if isinstance(note, Doubt)]
+        routine = "; ".join(note for note in self.notes if not isinstance(note, Doubt))
+        for text in filter(None, [*doubts, routine] if error is None else []):
+            notice(f"{self.name}: {text}")
 
 
 @dataclass
@@ -89,8 +98,18 @@ class TextTable:
     def width(self) -> int:
         return self.layout.width
 
-    def columns(self, wanted: Sequence[int], *, ragged: bool = False) -> list[Column]:
-        """Some columns, none of whose fields is empty. `ragged` allows rows of any other width."""
+    def columns(
+        self,
+        wanted: Sequence[int],
+        *,
+        ragged: bool = False,
+        gaps: bool = False,
+        short: bool = False,
+    ) -> list[Column]:
+        """Some columns. `ragged` allows rows of any other width, and `gaps` empty fields.
+
+        With `short`, the fields that a row lacks at its end are empty.
+        """
         width, last = self.width, max(wanted)
         if self._is_large():
             columns = read_regular(self.data, self.layout, wanted)
@@ -100,20 +119,26 @@ class TextTable:
         self.comments.clear()
         for row in self._rows(self.comments):
             fields = row.fields
-            if len(fields) <= last or (len(fields) != width and not ragged):
+            if short and len(fields) < max(width, last + 1):
+                fields = fields + [""] * (last + 1 - len(fields))
+            elif len(fields) <= last or (len(fields) != width and not ragged):
                 self._check_width(row, last + 1)
             for column, codes, texts in found:
                 codes.append(texts.setdefault(fields[column], len(texts)))
         columns = [Column(np.array(codes, np.int32), list(texts)) for _, codes, texts in found]
-        return _complete(self, wanted, columns)
+        return columns if gaps else complete(self, wanted, columns)
 
-    def numbers(self, column: int) -> Array:
-        """A column of numbers as `float64`, with a decimal point or comma."""
+    def numbers(self, column: int, rows: Array | None = None) -> Array:
+        """A column of numbers as `float64`, with a decimal point or comma; or only its `rows`."""
+        found = None
         if self._is_large():
             found = read_regular(self.data, self.layout, [column], numeric=True)
-            if found is not None:
-                return _numbers(self, column, found[0])
-        return _numbers(self, column, self.columns([column], ragged=True)[0])
+        found = found or self.columns([column], ragged=True, gaps=True, short=rows is not None)
+        return _numbers(self, column, found[0], rows)
+
+    def strings(self, column: int) -> Any:
+        """A long column of dates as a pyarrow array, or None where `columns` must read it."""
+        return read_stamps(self.data, self.layout, column) if self._is_large() else None
 
     def first_fields(self, column: int) -> list[str]:
         """What the first rows hold in a column."""
@@ -220,22 +245,33 @@ class FrameTable:
     def width(self) -> int:
         return len(self.frame.columns)
 
-    def columns(self, wanted: Sequence[int], *, ragged: bool = False) -> list[Column]:
+    def columns(
+        self,
+        wanted: Sequence[int],
+        *,
+        ragged: bool = False,
+        gaps: bool = False,
+        short: bool = False,
+    ) -> list[Column]:
         """As `TextTable.columns`."""
-        return _complete(self, wanted, [self._column(self.frame.iloc[:, c]) for c in wanted])
+        columns = [self._column(self.frame.iloc[:, column]) for column in wanted]
+        return columns if gaps else complete(self, wanted, columns)
 
-    def numbers(self, column: int) -> Array:
+    def numbers(self, column: int, rows: Array | None = None) -> Array:
         """As `TextTable.numbers`."""
         fields = self.frame.iloc[:, column]
         if isinstance(fields.dtype, np.dtype) and fields.dtype in (np.float64, np.bool_):
-            return np.asarray(fields.to_numpy(np.float64))
+            return _numbers(self, column, Column(fields.to_numpy(np.float64), None), rows)
         if str(fields.dtype).lower().startswith(("float32", "float16")):
             fields = fields.astype(str)  # as they were written
-        return _numbers(self, column, _complete(self, [column], [self._column(fields)])[0])
+        return _numbers(self, column, self._column(fields), rows)
 
     def first_fields(self, column: int) -> list[str]:
         """As `TextTable.first_fields`."""
-        return [str(field).strip() for field in self.frame.iloc[:SAMPLE, column]]
+        fields = self.frame.iloc[:SAMPLE, column]
+        return [
+            "" if gap else str(one).strip() for one, gap in zip(fields, fields.isna(), strict=True)
+        ]
 
     def spread(self) -> list[list[str]]:
         """As `TextTable.spread`."""
@@ -267,7 +303,7 @@ def open_table(path: Any, known: Recognise, hints: Hints) -> Table:
     """The table in a frame, a Parquet file, a sheet of a workbook or a text file."""
     if is_frame(path):
         return FrameTable(path)
-    content = sheet_as_text(read_content(path), known)
+    content = sheet_as_text(path if isinstance(path, Content) else read_content(path), known)
     content.refuse_wanted()
     if content.data.startswith(PARQUET):
         return FrameTable.of_parquet(content)
@@ -283,24 +319,43 @@ def column_name(table: Table, column: int) -> str:
     return repr(name) if name else str(column)
 
 
-def _numbers(table: Table, position: int, column: Column) -> Array:
-    if column.texts is None:
-        return column.values.astype(np.float64, copy=False)
-    if fault := doubtful_number(column.texts):
-        text, why = fault
-        raise ValueError(
-            f"{table.where(column.first_row(text))} has {text[:60]!r} in column "
-            f"{column_name(table, position)}, which {why}"
-        )
-    return np.asarray(np.array([float(t.replace(",", ".")) for t in column.texts])[column.values])
+def first_rows(table: Table) -> str:
+    """A sentence that shows them, for a question about the columns."""
+    columns = [table.first_fields(column)[:3] for column in range(min(table.width, 8))]
+    rows = [table.names[:8]] if table.names else []
+    rows += map(list, zip(*columns, strict=True))
+    return f"Its first rows are {listing([', '.join(row) for row in rows])}"
 
 
-def _complete(table: Table, wanted: Sequence[int], columns: list[Column]) -> list[Column]:
+def complete(table: Table, wanted: Sequence[int], columns: list[Column]) -> list[Column]:
+    """The `columns` that were read from the positions `wanted`, if no field of them is empty."""
     for position, column in zip(wanted, columns, strict=True):
         if column.texts is not None and "" in column.texts:
-            raise ValueError(
-                f"{table.where(column.first_row(''))} has nothing in column "
-                f"{column_name(table, position)}; fill it in, or if it is a title or a total, "
-                "remove the row"
-            )
+            raise ValueError(_gap(table, column.first_row(""), position))
     return columns
+
+
+def _gap(table: Table, row: int, position: int) -> str:
+    return (
+        f"{table.where(row)} has nothing in column {column_name(table, position)}; fill it in, or "
+        "if it is a title or a total, remove the row"
+    )
+
+
+def _numbers(table: Table, position: int, column: Column, rows: Array | None) -> Array:
+    values, texts = column if rows is None else column.take(rows)
+    if texts is None:
+        return values.astype(np.float64, copy=False)
+    if all(text.lower() in TRUTHS for text in texts):
+        texts = [str(TRUTHS[text.lower()]) for text in texts]
+    if fault := doubtful_number(texts):
+        text, why = fault
+        row = Column(values, texts).first_row(text)
+        row = row if rows is None else int(rows[row])
+        if not text:
+            raise ValueError(_gap(table, row, position))
+        raise ValueError(
+            f"{table.where(row)} has {text[:60]!r} in column {column_name(table, position)}, "
+            f"which {why}"
+        )
+    return np.asarray(np.array([float(text.replace(",", ".")) for text in texts])[values])

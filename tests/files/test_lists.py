@@ -76,7 +76,7 @@ def test_thresholds_on_a_weighted_graph_are_any_numbers_above_0(tmp_path):
     assert outcome.final.tolist() == [[1, 1, 0, 0]]
 
 
-@pytest.mark.parametrize("text", ["0", "-1", "1e999", "nan", "20%", "1,500"])
+@pytest.mark.parametrize("text", ["0", "-1", "1e999", "nan", "120%", "1,500"])
 def test_bad_thresholds_on_a_weighted_graph(tmp_path, text):
     with pytest.raises(ValueError, match=f"line 2 has '{text}' "):
         tc.read_thresholds(saved(tmp_path, f"node;threshold\nMia;{text}\n"), WEIGHTED, default=1)

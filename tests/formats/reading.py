@@ -41,12 +41,11 @@ def saved(folder, content, name="data"):
 
 
 def noticed(read, *arguments, **options):
-    """The result of a reader, and its one notice or ""."""
+    """The result of a reader, and its notices as one text."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         result = read(*arguments, **options)
-    assert len(caught) <= 1
-    return result, str(caught[0].message) if caught else ""
+    return result, "\n".join(str(one.message) for one in caught)
 
 
 def read(folder, content, **options):

@@ -309,8 +309,8 @@ def test_frames_and_parquet(tmp_path, frame):
 
 
 def test_bad_frames(tmp_path):
-    with pytest.raises(ValueError, match=r"row 1 \(from 0\) has nothing in column 'b'"):
-        tc.read_graph(pd.DataFrame({"a": [1, 2], "b": [2, None]}))
+    with pytest.raises(ValueError, match=r"row 1 \(from 0\) has nothing in column 'a'"):
+        tc.read_graph(pd.DataFrame({"a": [1, None], "b": [2, 3]}))
     with pytest.raises(ValueError, match="adjacency matrix"):
         tc.read_graph(pd.DataFrame(np.loadtxt(io.StringIO(MATRIX))))
     with pytest.raises(ValueError, match="no edges"):

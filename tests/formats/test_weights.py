@@ -168,8 +168,8 @@ FILES = {
 @pytest.mark.parametrize(("content", "weight"), FILES.values(), ids=FILES)
 def test_every_file_gives_its_weights(tmp_path, monkeypatch, content, weight, bulk_from):
     monkeypatch.setattr(tables, "_BULK", bulk_from)
-    assert weighed(read(tmp_path, content, weight=weight, directed=True)[0]) == ARCS
-    assert weighed(read(tmp_path, content, weight=weight)[0]) == mirrored(FOLDED)
+    assert weighed(read(tmp_path, content, weight=weight, time=False, directed=True)[0]) == ARCS
+    assert weighed(read(tmp_path, content, weight=weight, time=False)[0]) == mirrored(FOLDED)
     assert read(tmp_path, content, weight=False, directed=True)[1] == ""
 
 

@@ -8,11 +8,13 @@ from __future__ import annotations
 import io
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 
-from gpu_twoc.formats.columns import table_of
+from gpu_twoc.formats.columns import is_survey, table_of
 from gpu_twoc.formats.interface import Edges, File, Format
 from gpu_twoc.formats.links import Lists
+from gpu_twoc.formats.nobody import is_nobody
 from gpu_twoc.tables.fields import fold, is_missing, is_number, whole_number
 from gpu_twoc.tables.layout import SAMPLE
 from gpu_twoc.tables.rows import Row, read_rows, split
@@ -53,7 +55,7 @@ def _rows(file: File) -> Iterator[Row]:
     """The rows without empty fields, and without the colon if the first row has one."""
     layout, hints = table_of(file).layout, file.options.hints
     rows = read_rows(file.text, layout.separator, tags=hints.comments is False)
-    headed = hints.header or _has_header(file)
+    headed = hints.header or is_survey(table_of(file))
     start = (layout.header or layout.sample[0]).line + 1 if headed else 0
     colons = _has_colons(file)
     for row in rows:
@@ -73,23 +75,12 @@ def _has_colons(file: File) -> bool:
     return bool(rows) and all(_COLON.fullmatch(row[0]) or row[1:2] == [":"] for row in rows)
 
 
-def _has_header(file: File) -> bool:
-    """Whether the columns are named as in `pupil,friend1,friend2,friend3`."""
-    layout = table_of(file).layout
-    first, *names = map(fold, (layout.header or layout.sample[0]).fields)
-    if file.options.hints.header is False or len(names) < 3 or not first.isalpha():
-        return False
-    return names == [f"{names[0][:-1] or '?'}{at + 1}" for at in range(len(names))] and not any(
-        fold(field) in names for row in layout.sample[1:] for field in row.fields
-    )
-
-
 def _recognise(file: File) -> bool:
     """Whether each node has one row, and the rows cannot be edges with values after them."""
     table = table_of(file)
-    if file.options.ends or not table.layout.sample:
+    if file.options.of_edges() or not table.layout.sample or is_survey(table):
         return False
-    if _has_header(file) or _has_colons(file) or _is_packed(file):
+    if _has_colons(file) or _is_packed(file):
         return True
     if table.names and table.layout.header and len(set(map(len, table.spread()))) == 1:
         return False
@@ -151,16 +142,18 @@ def _starts_with_count(rows: Iterator[list[str]]) -> bool:
 
 def _read(file: File) -> Edges:
     rows, lists = _packed_rows if _is_packed(file) else _rows, Lists()
+    codes = file.options.missing
     counts = _starts_with_count(row.fields for row in rows(file))
     for line, _, fields in islice(rows(file), counts, None):
         if not fields:
             raise ValueError(
                 f"line {line} is no node with a list of neighbours, as those above are"
             )
-        lists.add(line, fields[0], fields[1:])
+        named = [one for one in fields[1:] if not is_nobody(one, codes)] if codes else fields[1:]
+        lists.add(line, fields[0], named)
     if counts:
         file.notes.append("the first row is taken as the number of nodes, not as one of them")
-    return lists.edges()
+    return replace(lists.edges(), listed=True)
 
 
-FORMAT = Format("adjacency list", _recognise, _read, ("header", "separator", "comments"))
+FORMAT = Format("adjacency list", _recognise, _read, ("missing", "header", "separator", "comments"))

@@ -8,8 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from gpu_twoc.formats import columns, doubts
-from gpu_twoc.formats.interface import Edges, File, Format
+from gpu_twoc.formats.interface import TABLE_OPTIONS, Edges, File, Format
 from gpu_twoc.formats.matrices import check_declared_nodes
+from gpu_twoc.formats.rows import edges_of_table, read_ends
+from gpu_twoc.graph.attributes import placed
 from gpu_twoc.tables.fields import counted, is_integer
 from gpu_twoc.tables.rows import SEPARATORS
 from gpu_twoc.tables.table import TextTable
@@ -28,7 +30,7 @@ def _read(file: File) -> Edges:
 
 
 def _edges(file: File, table: TextTable) -> Edges:
-    ends, hints, layout = file.options.ends, table.hints, table.layout
+    options, hints, layout = file.options, table.hints, table.layout
     if not layout.sample:
         raise ValueError("it has a header but no edges")
     if table.width < 2:
@@ -37,18 +39,20 @@ def _edges(file: File, table: TextTable) -> Edges:
             f"line {line} has 1 field, {fields[0][:60]!r}, where an edge needs 2; if "
             f"another character separates them, name it with separator= (--separator), or {_LISTS}"
         )
-    if ends is None:
-        doubts.refuse_other_shapes(table)
-    chosen = columns.choose_ends(table, ends)
+    unsettled = hints.header is None and not layout.settled
+    if unsettled and options.time and doubts.heads_dates(table):
+        return _edges(file, _headed(file, table))
+    if options.ends is None:
+        doubts.refuse_other_shapes(table, options)
+    ends = columns.choose_ends(table, options)
     table.advice = (
         f"{_LISTS}; if each is one edge and other values, name its columns with source= and "
         "target= (--source, --target)"
     )
-    pair = table.columns(chosen, ragged=ends is not None and not table.names)
-    if hints.header is None and not layout.settled and doubts.first_row_is_header(table, pair):
-        headed = TextTable.of(file.text, columns.recogniser(ends), replace(hints, header=True))
-        return _edges(file, headed)
-    edges = columns.edges_of_table(table, chosen, pair, file.options.weight)
+    fields = read_ends(table, ends, options)
+    if unsettled and doubts.first_row_is_header(table, fields):
+        return _edges(file, _headed(file, table))
+    edges = edges_of_table(table, ends, fields, options)
     edges.notes[:0] = layout.notes
     unnamed = hints.header is None and not table.names
     if unnamed and doubts.may_be_numbered_header(table, [edges.tails, edges.heads]):
@@ -65,10 +69,17 @@ def _edges(file: File, table: TextTable) -> Edges:
     return edges
 
 
+def _headed(file: File, table: TextTable) -> TextTable:
+    known = columns.recogniser(file.options)
+    return TextTable.of(file.text, known, replace(table.hints, header=True))
+
+
 def _below_counts(file: File, table: TextTable) -> Edges | None:
     """The edges, if the file starts with its numbers of nodes and edges: `n m`, `n n m` or `n`."""
     sample = table.layout.sample
     if table.hints.header is not None or table.names or len(sample) < 4:
+        return None
+    if file.options.time and len(sample[0].fields) == table.width:
         return None
     taken = 2 if len(sample[0].fields) == len(sample[1].fields) == 1 else 1
     counts = [field for row in sample[:taken] for field in row.fields if field]
@@ -141,6 +152,7 @@ def _add_isolated(edges: Edges, nodes: int) -> None:
         edges.notes.append(f"of the nodes {first} to {first + nodes - 1}, {alone:,} have no edge")
         places = edges.labels - first
         edges.tails, edges.heads = places[edges.tails], places[edges.heads]
+        edges.attributes = placed(edges.attributes, places, nodes)
         edges.labels = np.arange(first, first + nodes)
 
 
@@ -152,4 +164,6 @@ def _declared_direction(preamble: list[str]) -> bool | None:
     return None
 
 
-FORMAT = Format("edge list", lambda _: True, _read, ("source", "header", "separator", "comments"))
+FORMAT = Format(
+    "edge list", lambda _: True, _read, (*TABLE_OPTIONS, "header", "separator", "comments")
+)

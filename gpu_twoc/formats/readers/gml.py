@@ -6,6 +6,7 @@ import re
 
 from gpu_twoc.formats.interface import Edges, File, Format
 from gpu_twoc.formats.links import Link, edges_of_links
+from gpu_twoc.graph.attributes import of_records
 
 _START = rb"(\s*(#|creator\b|version\b).*\n)*+\s*graph\s*\["
 
@@ -23,7 +24,8 @@ def _read(file: File) -> Edges:
     links = [
         Link(tail, head, graph.is_directed(), about) for tail, head, about in graph.edges(data=True)
     ]
-    return edges_of_links(list(graph), names, links, file.options.weight)
+    nodes = of_records(list(graph.nodes.values()))
+    return edges_of_links(list(graph), names, links, file.options.weight, nodes)
 
 
 FORMAT = Format("GML", lambda file: file.starts(_START), _read)

@@ -10,17 +10,21 @@ from xml.etree.ElementTree import Element
 
 from gpu_twoc.formats.interface import Edges, File, Format
 from gpu_twoc.formats.links import XML, Link, edges_of_links, xml_graph
+from gpu_twoc.graph.attributes import of_records
 
 
 def _read(file: File) -> Edges:
     root, graph = xml_graph(file, "graphml")
     keys = root.findall("key")
     meaning = {key.get("id"): key.get("attr.name", key.get("id", "")) for key in keys}
-    defaults = {
-        meaning[key.get("id")]: key.findtext("default")
-        for key in keys
-        if key.get("for", "all") in ("edge", "all") and key.find("default") is not None
-    }
+    defaults, usual = (
+        {
+            meaning[key.get("id")]: key.findtext("default")
+            for key in keys
+            if key.get("for", "all") in (kind, "all") and key.find("default") is not None
+        }
+        for kind in ("edge", "node")
+    )
 
     def values(element: Element) -> dict[str, str | None]:
         own = {name: element.get(name) for name in ("name", "weight") if name in element.attrib}
@@ -39,8 +43,10 @@ def _read(file: File) -> Edges:
     ]
     ids = [node.get("id") for node in graph.iter("node")]
     made_up = all(one == f"n{position}" for position, one in enumerate(ids))
-    names = [values(node).get("name") if made_up else None for node in graph.iter("node")]
-    return edges_of_links(ids, names, links, file.options.weight)
+    nodes = [values(node) for node in graph.iter("node")]
+    names = [node.get("name") if made_up else None for node in nodes]
+    about = of_records([usual | node for node in nodes], texts=True)
+    return edges_of_links(ids, names, links, file.options.weight, about)
 
 
 FORMAT = Format("GraphML", lambda file: file.starts(XML), _read, ("member",))

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_twoc.formats.columns import recogniser, table_of
-from gpu_twoc.formats.doubts import CHOOSE
+from gpu_twoc.formats.columns import CHOOSE, is_survey, table_of
+from gpu_twoc.formats.columns.names import has_ends
 from gpu_twoc.formats.interface import Edges, File, Format
 from gpu_twoc.formats.links import label_nodes
 from gpu_twoc.formats.matrices import Entries, is_entry
@@ -94,7 +94,7 @@ def _is_title(fields: list[str], width: int) -> bool:
 def _recognise(file: File) -> bool:
     """Whether it is a matrix, or a block of numbers that would be nonsense as a list of edges."""
     table = table_of(file)
-    if file.options.ends or table.width < 3:
+    if file.options.of_edges() or table.width < 3 or is_survey(table, surely=True):
         return False
     rows = [row.fields for row in table.layout.sample]
     if (
@@ -120,7 +120,7 @@ def _recognise(file: File) -> bool:
     alike = above == labels != set() and (len(labels) > 2 or len(labels) == len(frame.rows))
     if even and (alike or (mostly and zeros + counts[""] >= len(frame.rows))):
         return True
-    if recogniser(None)([fold(name) for name in table.names or ()]):
+    if has_ends([fold(name) for name in table.names or ()]):
         return False
     return _is_square(frame) or _is_damaged(frame, zeros / max(1, counts.total()))
 

@@ -12,13 +12,14 @@ _BANNER = re.compile(
     rb"\s*%+ ?matrixmarket\s+matrix\s+(\w+)\s+(\w+)[ \t]*([\w-]*).*\n(?:[ \t]*(?:%.*)?\n)*+(.*)\n",
     re.IGNORECASE,
 )
+_SIZE = re.compile(rb"^%+[ \t]*(\d{1,30})[ \t]+(\d{1,30})[ \t]+(\d{1,30})[ \t]*$", re.MULTILINE)
 
 
 def _read(file: File) -> Edges:
     import scipy.io
     import scipy.sparse
 
-    data = file.text
+    data = _with_size_line(file.text)
     head = _BANNER.match(data)
     if not head or not re.fullmatch(rb"(\s*\d{1,30}){2,3}\s*", head[4]) or len(head[4].split()) < 2:
         raise ValueError("its Matrix Market banner or size line is missing or damaged")
@@ -39,6 +40,21 @@ def _read(file: File) -> Edges:
         raise ValueError(f"the Matrix Market data is truncated or damaged ({error})") from None
     halved = symmetric and layout != b"array"
     return edges_of_matrix(scipy.sparse.coo_array(matrix), 1, file.options.weight, halved=halved)
+
+
+def _with_size_line(data: bytes) -> bytes:
+    """Network Repository may have the size in a comment, with the entries' count first or last."""
+    head = _BANNER.match(data)
+    if not head or head[1].lower() != b"coordinate":
+        return data
+    for found in _SIZE.finditer(data, 0, head.start(4)):
+        first, second, third = map(int, found.groups())
+        count = third if first == second else first
+        rows = data[head.start(4) :].rstrip()
+        sized = head[4].split() == [b"%d" % one for one in (second, second, count - 1)]
+        if second in (first, third) and not sized and rows.count(b"\n") + 1 == count:
+            return b"%b%d %d %d\n%b\n" % (data[: head.start(4)], second, second, count, rows)
+    return data
 
 
 FORMAT = Format("Matrix Market", lambda file: file.starts(rb"\s*%+ ?matrixmarket"), _read)

@@ -19,11 +19,14 @@ from gpu_twoc.formats import weights
 from gpu_twoc.formats.interface import Edges, File, Format
 from gpu_twoc.formats.links import declare_directions, label_nodes
 from gpu_twoc.formats.matrices import check_declared_nodes
+from gpu_twoc.graph import attributes
+from gpu_twoc.graph.attributes import Attributes
 from gpu_twoc.tables.fields import is_number
 from gpu_twoc.tables.rows import SPACES, Row, read_rows, split
 
 _OTHERS = ("partition", "vector", "permutation", "cluster", "hierarchy", "description")
 _START = rb"(\s*[%%#].*\n)*+\s*\*(vertices|network|%b)\b" % "|".join(_OTHERS).encode()
+_START += rb"|(.*\n){1,5}?[ \t]*\*vertices[ \t]+\d+([ \t]+\d+)?[ \t]*\n"  # below a title
 _SECTION = re.compile(rb"^[ \t]*\*([A-Za-z]*)(.*)", re.MULTILINE)
 _RELATION = re.compile(r': ?(\d+) *"?([^"]*)')
 _UNNAMED = 100_000  # vertices with no line, up to which their numbers become labels beside names
@@ -109,7 +112,7 @@ class _Network:
                 row, column = divmod(place, width)
                 self.join(row + 1, skipped + column + 1, not skipped, line, field)
 
-    def edges(self, file: File) -> Edges:
+    def edges(self, file: File, about: Attributes) -> Edges:
         ids, notes = range(1, self.size + 1), list[str]()
         names = list(self.names.values())
         if names and self.size - len(names) <= _UNNAMED:
@@ -117,6 +120,8 @@ class _Network:
         labels, index = label_nodes(ids, names, notes)
         tails, heads, directed, lines = np.array(self.lines, np.int64).reshape(-1, 4).T
         edges = Edges(index[tails], index[heads], labels, None, notes=notes)
+        about = about | ({"label": attributes.objects(names)} if len(names) == self.size else {})
+        edges.attributes = attributes.placed(about, index, self.size)
         edges.weights = weights.unnamed(np.array(self.values), file.options.weight)
         edges.where = lambda edge: f"line {lines[edge]}"
         declare_directions(edges, directed > 0)
@@ -185,7 +190,21 @@ def _read(file: File) -> Edges:
     network = _Network(data, sections[0] if sections else title)
     for section in sections[1:]:
         network.read(section, only)
-    return network.edges(file)
+    return network.edges(file, _attributes(data, objects, network.size))
+
+
+def _attributes(data: bytes, found: list[list[_Section]], size: int) -> Attributes:
+    """The partitions and vectors that have a value for each of `size` vertices, by their titles."""
+    about: Attributes = {}
+    for title, *sections in found:
+        if title.kind in ("partition", "vector") and len(sections) == 1:
+            fields = [field for row in sections[0].rows(data) for field in row.fields]
+            name = re.sub(r"(?i)\.(clu|vec)$", "", title.rest.strip('"')) or title.kind
+            if len(fields) == size:
+                about[f"{name}_{len(about) + 1}" if name in about else name] = attributes.parsed(
+                    fields
+                )
+    return about
 
 
 def _relations(sections: list[_Section]) -> dict[str | None, str]:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from gpu_twoc.formats.columns import edges_of_frame
-from gpu_twoc.formats.interface import Edges, File, Format
+from gpu_twoc.formats.interface import TABLE_OPTIONS, Edges, File, Format
+from gpu_twoc.formats.rows import edges_of_frame
 from gpu_twoc.tables.table import PARQUET, FrameTable
 
 
@@ -11,4 +11,4 @@ def _read(file: File) -> Edges:
     return edges_of_frame(FrameTable.of_parquet(file.content), file.options)
 
 
-FORMAT = Format("Parquet", lambda file: file.content.data.startswith(PARQUET), _read, ("source",))
+FORMAT = Format("Parquet", lambda file: file.content.data.startswith(PARQUET), _read, TABLE_OPTIONS)

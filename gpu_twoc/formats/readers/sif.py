@@ -21,7 +21,7 @@ _RATINGS = 11  # the most values that a scale usually has
 def _recognise(file: File) -> bool:
     """Whether the second column holds a few words that are no nodes, between columns that are."""
     table, named = table_of(file), file.suffix == "sif"
-    if file.options.ends or (table.names and not named):
+    if file.options.of_edges() or (table.names and not named):
         return False
     if not named and any(is_number("".join(row.fields[1:2])) for row in table.layout.sample[:9]):
         return False

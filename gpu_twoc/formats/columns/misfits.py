@@ -1,0 +1,182 @@
+"""Signs that the edges of a table are not those that it means. Each asks, and names the remedy."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from gpu_twoc.formats.columns import CHOOSE, Ends, advice, called, flag_text, names, values
+from gpu_twoc.formats.interface import Edges, Options
+from gpu_twoc.graph import from_edges
+from gpu_twoc.graph.structure import components
+from gpu_twoc.tables.fields import TRUTHS, fold, is_missing, is_number, listing, whole_number
+from gpu_twoc.tables.table import Doubt, Table, column_name, first_rows
+
+_SEXES = {"f", "m", "w", "female", "male"}
+_COMPLETE = 0.9  # of all pairs
+
+
+def ask(table: Table, ends: Ends, others: list[int], edges: Edges, options: Options) -> None:
+    """Add a doubt to the notes of `edges` for each sign. `others` are the columns not used."""
+    if len(ends.targets) != 1 or not len(edges.tails):
+        return
+    found = []
+    if len(ends.columns) == 2:
+        pair, guessed = ends.columns, options.ends is None
+        found = [
+            (guessed and _nodes(table, pair, edges))
+            or (guessed and _households(table, pair, others, edges))
+            or (guessed and _nominations(table, pair, others))
+            or (guessed and _time_first(table, pair, others))
+            or (options.bipartite is None and _two_modes(table, pair, edges))
+        ]
+    if options.weight is None:
+        found.append(_dyads(table, others, edges))
+    edges.notes += [Doubt(f"{text}. {first_rows(table)}") for text in found if text]
+
+
+def _head(table: Table, column: int) -> str:
+    return fold(str(called(table, column))) if table.names else ""
+
+
+def _joined(table: Table, pair: list[int]) -> str:
+    return f"edges join columns {' and '.join(column_name(table, column) for column in pair)}"
+
+
+def _nodes(table: Table, pair: list[int], edges: Edges) -> str | None:
+    """A row for each person, with traits such as sex and age."""
+    if table.width == 2 and not table.names and edges.labels.dtype != object:
+        return None
+    columns = [table.first_fields(column) for column in range(min(table.width, 30))]
+    heads = [_head(table, column) for column in range(len(columns))]
+    if max(pair) >= len(columns) or names.pairs(heads, pair):
+        return None
+    keys = [one for one in columns[:2] if len(set(one)) == len(one) > 1]
+    if not keys:
+        return None
+    remedy = (
+        "a table of nodes, not of edges; pass it as nodes= (--nodes) beside the file of edges, or "
+        f"if each row is an edge, {CHOOSE}"
+    )
+    joins = [heads[column] for column in pair]
+    if all(map(names.TRAIT.fullmatch, joins)) or {"sex", "gender", "age"}.intersection(joins):
+        raise ValueError(f"its edges would join {' to '.join(joins)}, so it is {remedy}")
+    sexes = any(
+        len(found := {f.lower() for f in one}) <= 3 and len(found & _SEXES) == 2 for one in columns
+    )
+    traits = sexes or any(map(names.TRAIT.fullmatch, heads))
+    apart = set(columns[pair[0]]).isdisjoint(columns[pair[1]])
+    return f"its {_joined(table, pair)}, but it may be {remedy}" if traits and apart else None
+
+
+def _households(table: Table, pair: list[int], others: list[int], edges: Edges) -> str | None:
+    """Each end takes two columns, of which the first alone was taken."""
+    if len(others) < 2:
+        return None
+    loops = 4 * np.count_nonzero(edges.tails == edges.heads) > len(edges.tails)
+    heads = [_head(table, column) for column in range(table.width)]
+    seconds = names.pairs(heads, [column for column in others if column < table.width])
+    if table.names and seconds:
+        source, target = ([one, other] for one, other in zip(pair, seconds[0], strict=True))
+        stems = [
+            fold(names.stem_of(*(str(called(table, c)) for c in two), ("", "")) or "")
+            for two in (pair, seconds[0])
+        ]
+        if names.TRAIT.fullmatch(stems[1]) or not (loops or any(map(names.HOME.fullmatch, stems))):
+            return None
+    elif pair in ([0, 1], [0, 2]) and {1, 2, 3} <= {*pair, *others} and values.are_two_each(table):
+        source, target = [0, 1], [2, 3]
+    else:
+        return None
+    both = advice(*([called(table, column) for column in end] for end in (source, target)))
+    return (
+        f"{_joined(table, pair)}, but each end may take two columns, as a household and its member "
+        f"do; if so, pass {both}, and if not, {advice(*([called(table, c)] for c in pair))}"
+    )
+
+
+def _nominations(table: Table, pair: list[int], others: list[int]) -> str | None:
+    """Two numbered columns are the nominations of a person before them."""
+    given, before = table.names or [], [column for column in others if column < pair[0]]
+    stem = next((stem for stem, some in names.series(given).items() if some == pair), None)
+    before = [column for column in before if names.PERSON.fullmatch(_head(table, column))]
+    if not stem or not before or names.PERSON.fullmatch(stem) or stem in ("user", "v", "n"):
+        return None
+    if (person := values.respondent(table, before, pair, surely=True)) is None:
+        return None
+    first, second = (given[column] for column in pair)
+    return (
+        f"{_joined(table, pair)}, but both may be named by {given[person]!r}; if so, pass "
+        f"{advice([given[person]], [first, second])}, and if not, {advice([first], [second])}"
+    )
+
+
+def _time_first(table: Table, pair: list[int], others: list[int]) -> str | None:
+    """The ends are one column further on."""
+    first, second = pair
+    if second != first + 1 or second + 1 not in others:
+        return None
+    if table.names and names.pairs([_head(table, c) for c in range(table.width)], pair):
+        return None
+    if not values.follows_a_count(table, first):
+        return None
+    later = advice([called(table, second)], [called(table, second + 1)])
+    return (
+        f"{_joined(table, pair)}, but the first may be a time; if so, pass {later}, and if not, "
+        f"{advice([called(table, first)], [called(table, second)])}"
+    )
+
+
+def _two_modes(table: Table, pair: list[int], edges: Edges) -> str | None:
+    """People and events, each numbered from the start."""
+    heads = [_head(table, column) for column in pair]
+    if not all(heads) or edges.labels.dtype == object or names.pairs(heads, (0, 1)):
+        return None
+    gatherings = [names.GATHERING.fullmatch(head) for head in heads]
+    kinds = [found and found[1] for found in gatherings]
+    sides = [np.bincount(end, minlength=len(edges.labels)) for end in (edges.tails, edges.heads)]
+    if not (both := sides[0] * sides[1]).any():
+        return None
+    if kinds[0] == kinds[1]:  # with no telling name: 1 meets 1 as often as chance has it
+        loops = np.count_nonzero(edges.tails == edges.heads)
+        small, large = sorted(np.count_nonzero(side) for side in sides)
+        by_chance = loops > 1 and 2 * loops * len(edges.tails) > both.sum()
+        if not by_chance or 3 * small > 2 * large or any(map(re.compile(r"\d").search, heads)):
+            return None
+    one, other = (called(table, column) for column in pair)
+    label = edges.labels[both.nonzero()[0][0]]
+    return (
+        f"{one} {label} and {other} {label} are one node here; if they are two kinds of node, pass "
+        "bipartite=True (--bipartite), and if not, bipartite=False (--no-bipartite)"
+    )
+
+
+def _dyads(table: Table, others: list[int], edges: Edges) -> str | None:
+    """Every pair has a row, and other columns say whether it has a tie."""
+    ties = [column for column in others[:40] if _says_no(table.first_fields(column))]
+    if not ties or len(edges.labels) < 3:
+        return None
+    graph = from_edges(edges.tails, edges.heads, edges.labels, directed=False)
+    sizes = np.bincount(components(graph)).astype(np.float64)
+    tails, heads = (np.count_nonzero(np.bincount(end)) for end in (edges.tails, edges.heads))
+    crossed = min(tails, heads) > 1 and tails + heads == graph.num_nodes  # two kinds of node
+    pairs = tails * heads if crossed else float(sizes @ (sizes - 1)) / 2
+    if graph.num_edges < _COMPLETE * pairs or sizes.max() < 3:
+        return None
+    columns = [called(table, column) for column in ties]
+    return (
+        "nearly every pair has a row, and each row is an edge here, even where it says 0 in "
+        f"{listing(list(map(str, columns)))}; to keep only the ties, name their column, as in "
+        f"weight={columns[0]!r} (--weight {flag_text(columns[0])}), or to keep all, pass "
+        "weight=False (--no-weight)"
+    )
+
+
+def _says_no(fields: list[str]) -> bool:
+    """Whether a column is of numbers or truths, and many of them are 0."""
+    fields = [field.lower() for field in fields if field and not is_missing(field)]
+    if not all(is_number(field) or field in TRUTHS for field in set(fields)):
+        return False
+    found = [TRUTHS.get(field, whole_number(field)) for field in fields]
+    return (3 if set(found) - {0, 1} else 10) * found.count(0) > len(found)

@@ -1,0 +1,104 @@
+"""The options of time, and the times of a table's rows."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_twoc.formats.columns import called, names
+from gpu_twoc.formats.interface import Edges
+from gpu_twoc.graph.periods import UNIX, Length, Log, in_ticks, length_of
+from gpu_twoc.runtime import checks
+from gpu_twoc.runtime.arrays import Array
+from gpu_twoc.tables import dates
+from gpu_twoc.tables.fields import fold
+from gpu_twoc.tables.moments import Moments, kind_of, read_moments
+from gpu_twoc.tables.table import Doubt, Table, column_name
+
+
+class Timing(NamedTuple):
+    """How times become steps."""
+
+    step: Length | None = None
+    between: tuple[Any, Any] | None = None
+    cycle: Length | None = None
+
+
+def check_timing(timed: bool, step: Any, between: Any, cycle: Any) -> Timing:
+    """The arguments of `read_graph` that go with `time`."""
+    for name, value in ("step", step), ("between", between), ("cycle", cycle):
+        if value is not None and not timed:
+            raise ValueError(f"{name}= (--{name}) has no effect without time= (--time)")
+    if between is not None and not (isinstance(between, list | tuple) and len(between) == 2):
+        raise TypeError(
+            f"between must be a start and an end, or None for either, got {checks.show(between)}"
+        )
+    return Timing(
+        None if step is None else length_of("step", step),
+        between
+        and (between[0] if between[0] != "" else None, between[1] if between[1] != "" else None),
+        None if cycle is None else length_of("cycle", cycle),
+    )
+
+
+def moments_of_rows(table: Table, columns: list[int], rows: Array | None) -> Moments:
+    """The starts and perhaps the ends of contacts.
+
+    A column of days may come before times of day, and one named as a duration may come last.
+    """
+    listed, left = " and ".join(column_name(table, column) for column in columns), list(columns)
+    lasts = len(left) > 1 and names.DURATION.fullmatch(fold(str(called(table, left[-1]))))
+    kinds = [kind_of(table, column) for column in left]
+    length = left.pop() if lasts and kinds[0] != "number" else None
+    day = left.pop(0) if len(left) > 1 and kinds[:2] == ["date", "clock"] else None
+    if len(left) + (length is not None) > 2:
+        raise ValueError(f"time takes one column, or a start and an end, but got {listed}")
+    ticks, unit, kind = read_moments(table, left, rows)
+    if day is not None:
+        (days,), _, kind = read_moments(table, [day], rows)
+        if (days % dates.DAY).any():
+            raise ValueError(f"the times in columns {listed} are not written alike")
+        ticks = [days + one for one in ticks]
+    if length is not None:
+        (amounts,), own, _ = read_moments(table, [length], rows)
+        ticks = [*ticks, np.rint(amounts * float(own / unit)).astype(np.int64)]
+    if lasts:
+        ticks = [ticks[0], ticks[0] + ticks[1]]
+    if len(ticks) == 2 and (early := ticks[1] < ticks[0]).any():
+        row = int(early.argmax() if rows is None else rows[early.argmax()])
+        raise ValueError(f"{table.where(row)} has a negative duration, by columns {listed}")
+    return Moments(ticks, unit, kind)
+
+
+def log_of(edges: Edges, tries: Array | None, timing: Timing) -> Log:
+    """The contacts among a table's rows. The default step comes from all the rows."""
+    assert edges.moments is not None
+    ticks, unit, kind = edges.moments
+    edges.moments = None
+    said = any(one is not None and one.in_seconds for one in (timing.step, timing.cycle))
+    times = in_ticks(
+        ticks, unit, timing.step, dated=kind == "date", in_seconds=said or kind != "number"
+    )
+    if said and kind == "number" and UNIX[0] < times.zero * Fraction(1, 1000) < UNIX[1]:
+        edges.notes.append(
+            Doubt(
+                "its times look like milliseconds since 1970, but a length with a unit takes them "
+                "as seconds; give step= (--step) and cycle= as numbers, such as 20000"
+            )
+        )
+    log, kept = Log(edges.tails, edges.heads, tries, times), edges.tails != edges.heads
+    if tries is not None:
+        kept &= tries > 0
+    return log if kept.all() else log.take(kept)
+
+
+def is_mirrored(log: Log) -> bool:
+    """Whether every contact is also listed the other way, at the same time."""
+    tails, heads, starts = log.tails, log.heads, log.times.starts
+    if 2 * np.count_nonzero(tails < heads) != len(tails) or tails.sum() != heads.sum():
+        return False
+    one, other = np.lexsort((starts, heads, tails)), np.lexsort((starts, tails, heads))
+    pairs = (tails, heads), (heads, tails), (starts, starts)
+    return all(np.array_equal(first[one], second[other]) for first, second in pairs)
