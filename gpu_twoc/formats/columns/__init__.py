@@ -125,7 +125,7 @@ def choose_ends(table: Table, options: Options) -> Ends:
 
 
 def choose_times(table: Table, ends: Ends, options: Options) -> list[int]:
-    """The columns that `time=` names or finds; without it, those that plainly hold times."""
+    """The columns that `time=` names or finds; without it, those that plainly hold several."""
     if isinstance(options.time, tuple):
         found = find_all(table, "time", options.time)
         if twice := [c for at, c in enumerate(found) if c in (*ends.columns, *found[:at])]:
@@ -136,7 +136,8 @@ def choose_times(table: Table, ends: Ends, options: Options) -> list[int]:
         others = [column for column in others if column != position(table, options.weight)]
     ways = _plain_times(table, ends, others) if others else []
     if not options.time:
-        return [column for way in ways for column in way]
+        rows = table.spread() if ways else []
+        return [c for way in ways for c in way if len({"".join(r[c : c + 1]) for r in rows}) > 1]
     numbers = [c for c in others if all(map(is_number, table.first_fields(c)[:9]))]
     if not ways and is_unnamed(table):
         before = [column for column in numbers if column < min(ends.columns)]
