@@ -22,10 +22,10 @@ from torch import Tensor
 from gpu_twoc.blocking.plan import Plan
 from gpu_twoc.files.marks import marked
 from gpu_twoc.files.nodes import NodeTable
-from gpu_twoc.formats.objects import is_edge_index, structure_of
+from gpu_twoc.formats.objects import as_graph, is_edge_index, structure_of
 from gpu_twoc.model.options import check_option
 from gpu_twoc.model.random_seeds import RandomSeeds
-from gpu_twoc.model.states import graph_and_states
+from gpu_twoc.model.states import graph_and_states, vaccinations
 from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.runtime.pending import Pending
@@ -40,31 +40,78 @@ _COLUMNS = ("run", "contagion", "seedsets", "new")
 _UNREAD = ("new", "rank", "newinfections")  # the last two are a ranking's
 
 
-def write_plan(path: str | PathLike[str], plan: Plan, *, shared: bool = False) -> None:
+def write_plan(
+    path: str | PathLike[str],
+    plan: Any,
+    graph: Any = None,
+    states: Any = None,
+    *,
+    shared: bool = False,
+    contagions: int | None = None,
+) -> None:
     """Write a plan by label, as a CSV file that `read_plan` and `simulate --blocked` take.
 
     Args:
         path: The file, which is replaced whole or not at all. `.gz` compresses it.
-        plan: What `block` returned.
+        plan: What `block` returned. Or with `graph`, vaccinations as `blocked` takes them: a
+            tensor `[runs, nodes]`, or one row or a set of labels that holds for any seeds.
+        graph: For such vaccinations, anything that `as_graph` takes.
+        states: The seed sets that they were made for, if the file is to record those.
         shared: Write a plan from `block(..., shared=True)` once, to hold for any seed sets. A
             plan for `RandomSeeds` is always written so.
+        contagions: For such vaccinations, from 1 to 8; by default 2.
     """
-    if not isinstance(plan, Plan):
-        raise TypeError(f"plan must be what block returns, got {type(plan).__name__}")
-    batch, blocked = plan.outcome._batch, plan.blocked.cpu().numpy()
-    labels, earlier = batch.graph.labels, plan._given
+    shared, earlier = checks.flag("shared", shared), None
+    if isinstance(plan, Plan):
+        if not (graph is states is contagions is None):
+            raise TypeError("a Plan knows its graph, states and contagions; leave them out")
+        batch, blocked, earlier = plan.outcome._batch, plan.blocked.cpu().numpy(), plan._given
+        labels, states, shared = batch.graph.labels, batch.states, shared or batch.imported
+    else:
+        blocked, labels, states = _vaccinations(plan, graph, states, contagions)
+        shared = shared or (states is None and len(blocked) == 1)
     given = np.broadcast_to(0 if earlier is None else earlier.cpu().numpy(), blocked.shape)
     new, answers = ("", ("", "")) if earlier is None else (",new", (",True", ",False"))
-    if checks.flag("shared", shared) or batch.imported:
+    if shared:
         if (blocked != blocked[0]).any():
             raise ValueError("shared=True needs a plan that is the same in every run")
         lines = _lines(blocked[0], np.bitwise_and.reduce(given), labels, "", answers)
         write_csv(path, f"node,contagion{new}", [lines], labels)
     else:
-        mark = _fingerprint(batch.states, labels)
-        ends = [f",{mark}{answer}" for answer in answers]
+        mark = "" if states is None else f",{_fingerprint(states, labels)}"
+        ends = [mark + answer for answer in answers]
         runs = (_lines(row, given[run], labels, f"{run},", ends) for run, row in enumerate(blocked))
-        write_csv(path, f"run,node,contagion,seed_sets{new}", runs, labels)
+        write_csv(path, f"run,node,contagion{',seed_sets' * bool(mark)}{new}", runs, labels)
+
+
+def _vaccinations(
+    plan: Any, graph: Any, states: Any, contagions: int | None
+) -> tuple[Array, Array, Tensor | None]:
+    """Checked vaccinations `[runs, nodes]`, the graph's labels, and the seed sets if any."""
+    if graph is None or plan is None:
+        raise TypeError(
+            "plan must be what block returns, or vaccinations followed by their graph, got "
+            f"{type(plan).__name__}"
+        )
+    count = check_option("contagions", 2 if contagions is None else contagions)
+    graph, pending = graph if is_edge_index(graph) else structure_of(graph), Pending()
+    if states is None or isinstance(states, RandomSeeds):
+        states = None
+        if isinstance(plan, Tensor | np.ndarray) and plan.ndim:
+            graph = as_graph(graph, num_nodes=plan.shape[-1] if is_edge_index(graph) else None)
+        graph = structure_of(graph)
+        several = getattr(plan, "ndim", 0) == 2 or (
+            isinstance(plan, list | tuple) and not all(map(np.isscalar, plan))
+        )
+        shape = len(plan) if several else 1, graph.num_nodes
+        like = torch.empty((), device=getattr(plan, "device", "cpu")).expand(shape)
+    else:
+        graph, states, _ = graph_and_states(graph, states, count, pending)
+        like = states
+    blocked = vaccinations("plan", plan, graph, like, count, pending)
+    pending.settle()
+    assert blocked is not None
+    return np.broadcast_to(blocked.cpu().numpy(), like.shape), graph.labels, states
 
 
 def read_plan(
