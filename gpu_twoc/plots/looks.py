@@ -77,9 +77,15 @@ def of_labels(labels: Iterable[Any], ax: Axes | None = None) -> dict[Any, Look]:
 
 def of_methods(results: pd.DataFrame, ax: Axes | None = None) -> dict[str, Look]:
     """A look for each method. `attrs` lists all of a sweep's, so any of its rows give the same."""
+    methods, known = methods_of(results), results.attrs.get("methods", {})
+    return _palette(methods, None if methods.keys() - {UNBLOCKED} <= known.keys() else ax)
+
+
+def methods_of(results: pd.DataFrame) -> dict[str, str]:
+    """The method that each label stands for."""
     here = {label: str(label).partition("(")[0] for label in results["method"].unique()}
-    known = results.attrs.get("methods", {})
-    return _palette(known | here | known, None if here.keys() - {UNBLOCKED} <= known.keys() else ax)
+    known: dict[str, str] = results.attrs.get("methods", {})
+    return known | here | known
 
 
 def series(results: pd.DataFrame, settings: Sequence[str], ax: Axes) -> list[Series]:
@@ -88,12 +94,12 @@ def series(results: pd.DataFrame, settings: Sequence[str], ax: Axes) -> list[Ser
     varying = [s for s in settings if (blocked if s == "budget" else results)[s].nunique() > 1]
     found = []
     for (method, *_), rows in results.groupby(["method", *varying], sort=False):
-        words = [
-            _words(setting, rows)
+        named_by = [
+            words(setting, rows)
             for setting in varying
             if (setting, method) != ("budget", UNBLOCKED)
         ]
-        found.append((method, ", ".join(words), rows))
+        found.append((method, ", ".join(named_by), rows))
 
     named = results["method"].nunique() > 1 or not varying
     if not named and (blocked.empty or len(found) > len(_DASHES)):
@@ -169,6 +175,7 @@ def _hides(upper: tuple[Array, Array], lower: tuple[Array, Array], close: float)
     return bool(near[raised].mean() >= 1 / 2 if raised.any() else near.mean() >= 3 / 4)
 
 
-def _words(setting: str, rows: pd.DataFrame) -> str:
+def words(setting: str, rows: pd.DataFrame) -> str:
+    """The value that some rows share, for a legend or a title."""
     value = rows[setting].iloc[0]
     return str(value) if setting in ("graph", "seeding") else f"{setting} {value}"

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gpu_twoc.plots import looks, style
-from gpu_twoc.sweeps import SCENARIO, has_unknown_seeds, scenario_columns
+from gpu_twoc.sweeps import has_samples, scenario_columns
 from gpu_twoc.sweeps.summary import budget_text
 
 if TYPE_CHECKING:
@@ -28,8 +28,7 @@ _SAMPLED = 2048  # outbreaks of an estimate whose curves make its band
 def labelled(results: Any, ax: Axes, column: str) -> list[tuple[Any, looks.Look]]:
     """What each line is of, a result or a cell's rows with this column, and its look."""
     if hasattr(results, "columns"):
-        needed = [*SCENARIO, "method", "budget", "budget_count", "nodes", column]
-        style.check_results(results, needed)
+        style.check_results(results, [*style.SETTINGS, column])
         budgets = list(map(budget_text, results["budget"], results["budget_count"]))
         settings = [*scenario_columns(results), "budget"]
         return [*looks.series(results.assign(budget=budgets), settings, ax)]
@@ -65,7 +64,7 @@ def is_estimate(value: Any) -> bool:
 def new_infections(source: Any) -> Array:
     """Of every outbreak."""
     if hasattr(source, "columns"):
-        if has_unknown_seeds(source):
+        if has_samples(source):
             return np.concatenate(source["sample_new_infections"].tolist()).astype(float)
         return np.asarray(source["new_infections"], float)
     return np.asarray(source.new_infections.cpu().numpy().ravel())
@@ -89,7 +88,7 @@ def run_curves(source: Any) -> Array:
         return np.asarray(source.curve.cpu().numpy().mean(2) / source._batch.nodes)
     lanes = source.filter(regex=r"^curve_\d$").dropna(axis=1).to_numpy()
     possible = lanes.shape[1] * source["nodes"].iloc[0]
-    if has_unknown_seeds(source):
+    if has_samples(source):
         lanes = source[["mean_curve"]].to_numpy()
     totals = np.zeros((len(lanes), max(map(len, lanes.ravel()))))
     for (run, _), lane in np.ndenumerate(lanes):

@@ -8,10 +8,15 @@ from typing import TYPE_CHECKING, Any
 import matplotlib as mpl
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+
+from gpu_twoc.sweeps import SCENARIO
 
 if TYPE_CHECKING:
     import pandas as pd
 
+SETTINGS = (*SCENARIO, "method", "budget", "budget_count", "nodes")  # columns of every sweep
 FRACTION = "fraction of possible infections"
 BAND = (0.1, 0.9)  # the quantiles between which a band lies
 LINE, MARK = 1.3, 5.5  # the usual width of a line and size of a marker, in points
@@ -69,7 +74,8 @@ def percent(share: float, _place: float) -> str:
 
 def finish(ax: Axes, handles: Sequence[Artist], x: str, y: str) -> Axes:
     """Add the legend, the axes' labels and a light grid."""
-    legend(ax, handles)
+    if handles:
+        legend(ax, handles)
     ax.set(xlabel=x, ylabel=y, axisbelow=True)
     ax.grid(axis="y", color="0.9")
     ax.spines[["top", "right"]].set_visible(False)
@@ -86,7 +92,18 @@ def legend(ax: Axes, handles: Sequence[Any], **placement: Any) -> None:
         columns = max(1, _ACROSS // (10 + max(len(handle.get_label()) for handle in handles)))
         placement = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": columns}
         placement["borderaxespad"] = 4.5  # in letters: room for the ticks and the axis's label
-    box = ax.legend(handles, [" "] * len(handles), **_LEGEND, **placement)
+    _fill(ax.legend(handles, [" "] * len(handles), **_LEGEND, **placement), handles)
+
+
+def figure_legend(figure: Figure, handles: Sequence[Any]) -> None:
+    """One legend below all panels."""
+    widest = 10 + max(len(handle.get_label()) for handle in handles)
+    columns = max(1, int(13 * figure.get_figwidth()) // widest)
+    placement: dict[str, Any] = {"loc": "outside lower center", "ncols": columns}
+    _fill(figure.legend(handles, [" "] * len(handles), **_LEGEND, **placement), handles)
+
+
+def _fill(box: Legend, handles: Sequence[Any]) -> None:
     for text, handle in zip(box.get_texts(), handles, strict=True):
         text.set(text=handle.get_label(), usetex=False)
     for sample in box.get_lines():  # a line that is wider for lying under others is not so here

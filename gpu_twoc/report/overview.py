@@ -12,7 +12,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from gpu_twoc.plots.bounds import mean_bounds
-from gpu_twoc.report.prevented import Prevented, margin, prevented
+from gpu_twoc.plots.intervals import margin
+from gpu_twoc.report.prevented import Prevented, prevented
 from gpu_twoc.sweeps import UNBLOCKED, has_unknown_seeds
 from gpu_twoc.sweeps.summary import budget_text, with_seeds
 

@@ -11,8 +11,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
+from gpu_twoc.plots.intervals import margin
 from gpu_twoc.runtime.arrays import Array
 
 
@@ -41,13 +41,3 @@ def prevented(
     least = 0 if (planned <= baseline).all() else -np.inf  # a plan can help a competing contagion
     low, high = np.clip([1 - ratio - reach, 1 - ratio + reach], least, 1)
     return Prevented(float(1 - ratio), float(low), float(high))
-
-
-def margin(values: Array, error: float = 0) -> float:
-    """Half the interval for the mean of `[runs]` or `[runs, samples]`, with `error` besides."""
-    values = values.reshape(len(values), -1)
-    halves = [stdtrit(np.inf, 0.975) * error] if error else []
-    for means in (values.mean(1), values.mean(0)):
-        if (count := len(means)) > 1:
-            halves.append(stdtrit(count - 1, 0.975) * means.std(ddof=1) / math.sqrt(count))
-    return math.hypot(*halves) if halves else math.nan

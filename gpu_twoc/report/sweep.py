@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from gpu_twoc import plots
-from gpu_twoc.plots import looks, style
+from gpu_twoc.plots import looks, style, x_axis
 from gpu_twoc.report import overview, words
 from gpu_twoc.report.pages import check_page, picture, write_page
 from gpu_twoc.runtime.progress import progress
-from gpu_twoc.sweeps import UNBLOCKED, has_unknown_seeds, scenario_columns
+from gpu_twoc.sweeps import UNBLOCKED, comparable, has_samples, has_unknown_seeds, scenario_columns
 from gpu_twoc.sweeps.digits import significant
-from gpu_twoc.sweeps.results import CELLS, RECORD, load_results, missing_cells, read_record
+from gpu_twoc.sweeps.numbers import COLUMNS
+from gpu_twoc.sweeps.results import CELLS, RECORD, Record, load_results, missing_cells, read_record
 from gpu_twoc.sweeps.summary import budget_text, mean_table
 
 
@@ -30,7 +31,7 @@ class _Scenario(NamedTuple):
 
 def write_report(folder: Path, path: Path) -> None:
     """Write the page for the results in `folder`, which need not be finished."""
-    results, record = load_results(folder), read_record(folder)
+    results, record = comparable(load_results(folder, samples=True)), read_record(folder)
     check_page(path, [folder / RECORD, *(folder / CELLS).iterdir()])
     groups, scenarios = results.groupby(scenario_columns(results), sort=False), []
     with progress("drawing", len(groups), "scenario") as advance:
@@ -39,6 +40,7 @@ def write_report(folder: Path, path: Path) -> None:
             tables = overview.tables(style.means(rows))
             scenarios.append(_Scenario(title, tables, _pictures(rows), _means(rows)))
             advance(1)
+    trends = {setting: found for setting in COLUMNS if (found := _trends(results, setting, record))}
     write_page(
         path,
         "sweep.html",
@@ -46,6 +48,7 @@ def write_report(folder: Path, path: Path) -> None:
         record=record,
         missing=missing_cells(folder, record),
         scenarios=scenarios,
+        trends=trends,
         unknown=has_unknown_seeds(results),
         colours={label: look["color"] for label, look in looks.of_methods(results).items()},
         settings=words.settings(record),
@@ -79,8 +82,8 @@ def _verdict(tables: list[overview.Table]) -> dict[str, Any]:
 
 def _pictures(rows: pd.DataFrame) -> dict[str, str]:
     """The charts of one scenario, by caption."""
-    pictures, at = {}, "with no blocking"
-    blocked, chosen = rows[rows["budget_count"] > 0], rows
+    pictures = {}
+    blocked = rows[rows["budget_count"] > 0]
     band = not has_unknown_seeds(rows)  # those are one run
     shown = "the mean, and the middle 80% of runs" if band else "the mean over the samples"
     if not blocked.empty:
@@ -89,12 +92,9 @@ def _pictures(rows: pd.DataFrame) -> dict[str, str]:
         if blocked["fresh_fraction"].notna().any():
             caption = "The same on fresh seeds, for the shared plans."
             pictures[caption] = picture(plots.budgets, rows, y="fresh_fraction")
-        budgets = sorted(set(zip(blocked["budget_count"], blocked["budget"], strict=True)))
-        count, budget = budgets[len(budgets) // 2]
-        middle = (rows["budget_count"] == count) & (rows["budget"] == budget)
-        chosen = rows[middle | (rows["method"] == UNBLOCKED)]
-        at = f"at a budget of {budget_text(budget, count)}"
-    if band and rows["samples"].any():
+    chosen, at = _at_the_middle_budget(rows)
+    if rows["samples"].any() and not has_samples(chosen):  # an earlier version kept no more
+        chosen = chosen.drop(columns=["mean_curve", "sample_new_infections"], errors="ignore")
         at += ", in one draw for each run"
     pictures[f"How large the outbreaks get, {at}."] = picture(plots.sizes, chosen, cumulative=True)
     caption = f"All infections so far, {at}: {shown}."
@@ -103,6 +103,37 @@ def _pictures(rows: pd.DataFrame) -> dict[str, str]:
     if not blocked.empty and "vaccinations_2" in rows:
         pictures["How each method divides the budget."] = picture(plots.split, rows)
     return pictures
+
+
+def _trends(results: pd.DataFrame, setting: str, record: Record) -> dict[str, str]:
+    """By caption, a chart against a setting wherever it takes several numbers of one kind."""
+    column, pictures = COLUMNS[setting], {}
+    numbers = {label: one for label, one in x_axis.numbers(results, setting).items() if one}
+    others = [name for name in scenario_columns(results) if name != column]
+    for unit, rest in dict.fromkeys(number[1:] for number in numbers.values()):
+        labels = [label for label, number in numbers.items() if number[1:] == (unit, rest)]
+        for _, rows in results[results[column].isin(labels)].groupby(others, sort=False):
+            if len({numbers[label].value for label in rows[column].unique()}) > 1:
+                chosen, at = _at_the_middle_budget(rows)
+                title = ", ".join(
+                    filter(None, [words.title(rows.iloc[0], record, column), rest, at])
+                )
+                caption = f"{title}{f' ({unit})' * bool(unit)}."
+                pictures[caption] = picture(plots.budgets, chosen, x=setting, confidence=0.95)
+    return pictures
+
+
+def _at_the_middle_budget(rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """Those rows and the ones with no blocking, and words for that."""
+    blocked = rows[rows["budget_count"] > 0]
+    if blocked.empty:
+        return rows, "with no blocking"
+    budgets = sorted(set(zip(blocked["budget_count"], blocked["budget"], strict=True)))
+    count, budget = budgets[len(budgets) // 2]
+    middle = (rows["budget_count"] == count) & (rows["budget"] == budget)
+    return rows[
+        middle | (rows["method"] == UNBLOCKED)
+    ], f"at a budget of {budget_text(budget, count)}"
 
 
 def _means(rows: pd.DataFrame) -> list[list[str]]:

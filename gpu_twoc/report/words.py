@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from gpu_twoc.model.options import PER_UNIT
-from gpu_twoc.sweeps import RELIABLE
+from gpu_twoc.sweeps import FILE, FUNCTION, RELIABLE
 from gpu_twoc.sweeps.entries import thresholds
 from gpu_twoc.sweeps.entries.seeding import SIZE, is_unknown
 from gpu_twoc.sweeps.entries.spelling import percent, spell_threshold
@@ -25,6 +25,8 @@ _METHODS = {
     "netshield": "the method of Tong et al., which lowers the network's largest eigenvalue",
     "acquaintance": "vaccinates a random contact of a random node, again and again",
     "random": "vaccinates nodes at random",
+    FILE: "plans that were made elsewhere",
+    FUNCTION: "a Python function",
 }
 _OPTIONS = {
     "shared": "one plan for all runs",
@@ -51,14 +53,14 @@ _FILES = {
 }
 
 
-def title(row: Any, record: Record) -> str:
-    """A scenario's name, from one of its rows. A sole seeding is left to the settings."""
-    words = [row["graph"], _threshold_name(str(row["threshold"]), record)]
+def title(row: Any, record: Record, but: str = "") -> str:
+    """A scenario's name from one of its rows, `but` for a column. A sole seeding goes unsaid."""
+    words = {"graph": row["graph"], "threshold": _threshold_name(str(row["threshold"]), record)}
     if len(record["seedings"]) > 1:
-        words.append(f"seeding {row['seeding']}")
+        words["seeding"] = f"seeding {row['seeding']}"
     if (transmission := row["transmission"]) != 1:
-        words.append(f"transmission {transmission}")
-    return ", ".join(words)
+        words["transmission"] = f"transmission {transmission}"
+    return ", ".join(text for column, text in words.items() if column != but)
 
 
 def settings(record: Record) -> list[tuple[str, str]]:
@@ -124,6 +126,8 @@ def _seeding(label: str, record: Record) -> str:
     entry = record["seedings"][label]
     if "path" in entry:
         return f"the nodes infected at the start are listed in {entry['path']}"
+    if "states" in entry:
+        return "the nodes infected at the start were given in Python"
     size = entry.get("size", SIZE)
     amount = f"{percent(size)} of the nodes" if isinstance(size, float) else counted(size, "node")
     words = f"a run starts with {amount} infected"

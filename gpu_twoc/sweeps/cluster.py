@@ -2,7 +2,8 @@
 
 The sweep, with its graphs and seeds, goes to each worker once, as a plugin: unlike scattered data,
 a plugin also reaches workers that join later or are started again. A task is then only labels, and
-its results come back through the scheduler's network to this process, which alone writes.
+any plans that it keeps. Its results come back through the scheduler's network to this process,
+which alone writes.
 """
 
 from __future__ import annotations
@@ -21,10 +22,11 @@ from typing import Any
 
 from gpu_twoc.runtime import __version__
 from gpu_twoc.runtime.progress import say
-from gpu_twoc.sweeps.cells import Computer, Result, Task, failed
+from gpu_twoc.sweeps.cells import Computer, Earlier, Result, Task, failed
 from gpu_twoc.sweeps.config import Sweep
 
 try:
+    import cloudpickle
     import distributed
     from distributed.comm.addressing import resolve_address
 except ImportError as error:
@@ -71,7 +73,7 @@ def _sent(name: str, make_computer: bytes, version: str) -> tuple[Any, Callable[
             return worker.address, resident.fault
         if (thread := threading.get_ident()) not in resident.computers:
             resident.computers[thread] = resident.make_computer()
-        return list(resident.computers[thread].results(pickle.loads(task)))
+        return list(resident.computers[thread].results(*pickle.loads(task)))
 
     return Resident(make_computer), work
 
@@ -79,8 +81,10 @@ def _sent(name: str, make_computer: bytes, version: str) -> tuple[Any, Callable[
 class _Dispatcher:
     """Hands tasks to the workers, and watches over those."""
 
-    def __init__(self, client: distributed.Client, name: str, work: Callable[..., Any]) -> None:
-        self.client, self.name, self.work = client, name, work
+    def __init__(
+        self, client: distributed.Client, name: str, work: Callable[..., Any], earlier: Earlier
+    ) -> None:
+        self.client, self.name, self.work, self.earlier = client, name, work, earlier
         self.waiting: dict[Any, tuple[Task, int]] = {}  # by future, with its place in the order
         self.ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.numbers = count()
@@ -109,7 +113,8 @@ class _Dispatcher:
 
     def _submit(self, task: Task, place: int) -> None:
         key = self.name, next(self.numbers)
-        future = self.client.submit(self.work, pickle.dumps(task), key=key, priority=-place)
+        sent = pickle.dumps((task, self.earlier(task)))
+        future = self.client.submit(self.work, sent, key=key, priority=-place)
         self.waiting[future] = task, place
         future.add_done_callback(self.ended.put)
 
@@ -135,6 +140,7 @@ def on_cluster(
     client: distributed.Client,
     sweep: Sweep,
     tasks: Sequence[Task],
+    earlier: Earlier,
     device: str | None,
     backend: str,
 ) -> Iterator[Result]:
@@ -144,9 +150,14 @@ def on_cluster(
     them was at fault, those that it gives up on are tried again at the end, each by itself.
     """
     name = f"sweep-{uuid.uuid4().hex}"
-    make_computer = pickle.dumps(partial(Computer, sweep, device, backend))
+    for label, function in sweep.functions.items():
+        try:
+            cloudpickle.dumps(function)
+        except Exception as error:
+            raise TypeError(f"method {label} cannot be sent to a worker: {error}") from None
+    make_computer = cloudpickle.dumps(partial(Computer, sweep, device, backend))
     resident, work = _sent(name, make_computer, __version__)
-    dispatcher = _Dispatcher(client, name, work)
+    dispatcher = _Dispatcher(client, name, work, earlier)
     try:
         _register(client, resident, name)
         suspects = []

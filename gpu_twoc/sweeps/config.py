@@ -7,13 +7,11 @@ for. A table may also have a `label`; otherwise its label is made from its argum
 from __future__ import annotations
 
 import inspect
-import json
 import os
 import re
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import is_dataclass, replace
-from fractions import Fraction
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -24,21 +22,31 @@ from torch import Tensor
 
 from gpu_twoc.blocking.methods import METHODS, budget_for, check_budget
 from gpu_twoc.estimation import check_samples
+from gpu_twoc.files.plans import read_plan
 from gpu_twoc.formats.datasets import NAMES, open_graph
 from gpu_twoc.formats.objects import as_graph
 from gpu_twoc.formats.reading import read_graph
 from gpu_twoc.graph import Graph
 from gpu_twoc.model.batch import make_batch
 from gpu_twoc.model.chance import transmission_of
-from gpu_twoc.model.options import OPTIONS, Model, PerUnit, check_model_options, check_option
+from gpu_twoc.model.options import OPTIONS, Model, check_model_options, check_option
 from gpu_twoc.model.random_seeds import RandomSeeds, SeedDraw
 from gpu_twoc.model.sparse import Sparse
 from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.progress import notice
-from gpu_twoc.sweeps import RELIABLE, UNBLOCKED
-from gpu_twoc.sweeps.entries import Table, check_keys, seeding, thresholds, vaccinations, within
+from gpu_twoc.sweeps import FILE, IN_MEMORY, RELIABLE, UNBLOCKED, Cell, own
+from gpu_twoc.sweeps.entries import (
+    Table,
+    check_keys,
+    located,
+    seeding,
+    thresholds,
+    vaccinations,
+    within,
+)
 from gpu_twoc.sweeps.entries.spelling import count_or_share
 from gpu_twoc.sweeps.grid import Runs, Sweep, argument_key, method_options
+from gpu_twoc.sweeps.labels import arguments, call_label, check_label, plain, shown
 from gpu_twoc.sweeps.means import SAMPLES
 from gpu_twoc.tables.text import decode
 
@@ -51,7 +59,10 @@ _FROM_FILES = ("seedings", "thresholds")
 _FILE = re.compile(r".*\w\.[a-zA-Z]{2,7}")
 _DEFAULTS: Table = {"runs": seeding.RUNS, "rng": 0, "samples": SAMPLES, "bound": False}
 _OPTIONS = sorted({option for options in METHODS.values() for option in options})
-_MAX_DEPTH = 8  # of lists and tables in an entry; the deepest that has a meaning is 3
+_UNNAMED = {
+    "graphs": "a graph in memory needs a label: {'graph': ..., 'label': ...}",
+    "methods": "this function needs a label: {'method': ..., 'label': ...}",
+}
 
 
 def read_sweep(config: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
@@ -80,8 +91,10 @@ def _toml(data: bytes) -> Table:
 def _sweep(table: Mapping[str, Any], folder: Path | None) -> Sweep:
     check_keys(table, [*_LISTS, *_DEFAULTS, *OPTIONS, *vaccinations.FILES])
     given = {**_DEFAULTS, "seedings": ["centola"], "methods": [], "budgets": [], **table}
-    if not isinstance(listed := _plain(given.get("transmission")), list):
+    if not isinstance(listed := plain(given.get("transmission")), list):
         given["transmission"] = [listed]
+    if _is_states(given["seedings"]):
+        given["seedings"] = [given["seedings"]]
     seedings = _entries(given, "seedings", _seeding)
     unknown = list(map(seeding.is_unknown, seedings.values()))
     if any(unknown) and "contagions" not in table:
@@ -92,29 +105,36 @@ def _sweep(table: Mapping[str, Any], folder: Path | None) -> Sweep:
     transmissions = _entries(given, "transmission", _transmission)
     drawn = list(map(thresholds.is_drawn, written.values()))
     chance = all(drawn) or all(unknown) or RELIABLE not in transmissions
-    methods = _entries(given, "methods", partial(_method, settings, bound, chance), needed=False)
-    methods.pop(UNBLOCKED, None)
+    found = _entries(given, "methods", partial(_method, settings, bound, chance), needed=False)
+    methods = {label: entry for label, (entry, _) in found.items() if label != UNBLOCKED}
+    functions = {label: function for label, (_, function) in found.items() if function is not None}
     budgets = _entries(given, "budgets", _budget, needed=bool(methods))
     for key in ("budgets", "bound", "eligible", "exclude"):
-        if given.get(key) is not None and _plain(given[key]) and not methods:
+        if given.get(key) is not None and plain(given[key]) and not methods:
             raise ValueError(f"{key} is of no use without methods; list some, or leave {key} out")
-    if "runs" in table and all("path" in entry for entry in seedings.values()):
-        raise ValueError("runs has no effect where all seeds come from files; leave it out")
+    if bound and not any(entry["method"] in METHODS for entry in methods.values()):
+        raise ValueError("bound is proven beside a built-in method; list one, such as degree")
+    if "runs" in table and all(map(seeding.is_given, seedings.values())):
+        where = "files" if all("path" in one for one in seedings.values()) else "states or files"
+        raise ValueError(f"runs has no effect where all seeds come from {where}; leave it out")
     if "runs" in table and not any(map(seeding.is_drawn, seedings.values())):
         raise ValueError("runs has no effect with unknown seeds, which samples draw; leave it out")
     if list(transmissions) == [RELIABLE] and not any(drawn) and not any(unknown):
         del settings["samples"]  # so that the folder can still take cells with any number
     graphs = _entries(given, "graphs", partial(_graph, folder))
-    sweep = Sweep(graphs, seedings, written, transmissions, methods, budgets, settings, {}, {}, {})
+    sweep = Sweep(graphs, seedings, written, transmissions, methods, budgets, settings, functions)
     for name in graphs:
         _add_thresholds(sweep, name, folder)
         _add_runs(sweep, name, "contagions" in table, folder)
+        _add_plans(sweep, name, folder)
+    for entry in seedings.values():  # `runs` has them now, in less room
+        entry |= {k: IN_MEMORY for k in seeding.STATES if not isinstance(entry.get(k, ""), str)}
     return sweep
 
 
 def _implied_contagions(given: Table, seedings: dict[str, Table]) -> int:
     """Where some seeds are unknown. All cells must have as many."""
-    rules = _plain(given.get("thresholds"))
+    rules = plain(given.get("thresholds"))
     rules = rules if isinstance(rules, list) and rules else [1]
     widest = max(rules, key=thresholds.contagions_in)
     unknown = list(filter(seeding.is_unknown, seedings.values()))
@@ -136,7 +156,7 @@ def _settings(given: Table) -> Table:
         "rng": checks.integer("rng", given["rng"], 0),
         **{name: options[name] for name in named},
         "samples": check_samples(given["samples"], 1),
-        **{name: _plain(given[name]) for name in vaccinations.FILES if given.get(name) is not None},
+        **{name: plain(given[name]) for name in vaccinations.FILES if given.get(name) is not None},
     }
 
 
@@ -200,11 +220,32 @@ def _add_runs(sweep: Sweep, name: str, chosen: bool, folder: Path | None) -> Non
             sweep.runs[name, label] = Runs(seeds, fresh, given, found.core, found.among, unknown)
 
 
+def _add_plans(sweep: Sweep, name: str, folder: Path | None) -> None:
+    """Enter the plans that files have for a graph, each checked for every cell that it serves."""
+    graph, contagions = sweep.graphs[name], sweep.settings["contagions"]
+    files = [label for label, entry in sweep.methods.items() if entry["method"] == FILE]
+    grid = sweep.seedings, sweep.thresholds, files, sweep.budgets, sweep.transmissions
+    for cell in map(Cell._make, product([name], *grid)):
+        runs, key = sweep.runs[name, cell.seeding], sweep.plan_key(cell)
+        with within(f"method {cell.method}, with seeding {cell.seeding} on graph {name}"):
+            if key not in sweep.plans:
+                states = runs.unknown or runs.seeds.dense(graph.device)
+                path = located("path", key.path, folder)
+                sweep.plans[key] = Sparse.of(read_plan(path, graph, states, contagions=contagions))
+            plan, given = (
+                one and one.dense(graph.device) for one in (sweep.plans[key], runs.blocked)
+            )
+            shared = bool(sweep.methods[cell.method].get("shared"))
+            own.new_vaccinations(
+                plan, sweep.count(cell), shared, given, sweep.eligible[name], graph.labels
+            )
+
+
 def _entries(
     given: Table, key: str, read: Callable[[Any], tuple[str, T]], needed: bool = True
 ) -> dict[str, T]:
     """The entries of one list by label. `read` gives an entry's own label and checked form."""
-    entries = _plain(given.get(key, []), deep=False)
+    entries = plain(given.get(key, []), deep=False)
     if not isinstance(entries, list):
         raise TypeError(f"{key} must be a list in square brackets, got {checks.show(entries)}")
     if needed and not entries:
@@ -212,15 +253,15 @@ def _entries(
     found: dict[str, T] = {}
     for number, entry in enumerate(entries, 1):
         with within(f"entry {number} of {key}"):
-            own = None
+            named = None
             if isinstance(entry, Mapping) and "label" in entry:
                 entry = dict(entry)
-                own = _check_label(entry.pop("label"), key)
+                named = check_label(entry.pop("label"), key)
             if key in _FROM_FILES and isinstance(entry, str) and _FILE.fullmatch(entry):
                 raise ValueError(f'a file is written as a table: {{ path = "{entry}" }}')
-            label, value = read(entry if key == "graphs" else _plain(entry))
-            if not (label := own or label):
-                raise ValueError("a graph in memory needs a label: {'graph': ..., 'label': ...}")
+            label, value = read(entry if key in ("graphs", "seedings") else plain(entry))
+            if not (label := named or label):
+                raise ValueError(_UNNAMED.get(key, "it is empty"))
             if label in found:
                 raise ValueError(f"{label} comes twice; drop one, or give each its own label")
             found[label] = value
@@ -252,8 +293,23 @@ def _graph(folder: Path | None, entry: Any) -> tuple[str, Graph]:
 
 
 def _seeding(entry: Any) -> tuple[str, Table]:
-    table = seeding.check_entry(entry)
-    return str(table["path"]) if "path" in table else _call_label(table), table
+    entry = {"states": entry} if _is_states(entry) else entry
+    states = {}  # which stay as they are
+    if isinstance(entry, Mapping):
+        states = {k: entry[k] for k in seeding.STATES if entry.get(k) is not None}
+        states = {k: v for k, v in states.items() if not isinstance(v, str | os.PathLike)}
+        entry = dict(entry) | dict.fromkeys(states, IN_MEMORY)
+    table = seeding.check_entry(plain(entry))
+    if "states" in table and "states" not in states:
+        raise ValueError("a file of seeds goes under the key path, not states")
+    label = "states" if "states" in table else table.get("path") or call_label(table)
+    return str(label), table | states
+
+
+def _is_states(value: Any) -> bool:
+    return isinstance(value, Tensor) or (
+        isinstance(value, np.ndarray) and value.dtype.kind in "biu"
+    )
 
 
 def _threshold(contagions: int, entry: Any) -> tuple[str, Any]:
@@ -261,25 +317,34 @@ def _threshold(contagions: int, entry: Any) -> tuple[str, Any]:
     if isinstance(checked, int | float):  # its label is the number, however that is written
         return str(checked).removesuffix(".0"), checked
     if not isinstance(entry, dict):
-        return entry if isinstance(entry, str) else _shown(entry), checked
-    return str(entry["path"]) if list(entry) == ["path"] else _arguments(entry), checked
+        return entry if isinstance(entry, str) else shown(entry), checked
+    return str(entry["path"]) if list(entry) == ["path"] else arguments(entry), checked
 
 
 def _transmission(entry: Any) -> tuple[str, Any]:
     parsed = OPTIONS["transmission"].parse(entry) if isinstance(entry, str) else entry
     value = check_option("transmission", parsed)
-    return (RELIABLE, None) if value in (None, 1) else (_shown(value), value)
+    return (RELIABLE, None) if value in (None, 1) else (shown(value), value)
 
 
-def _method(settings: Table, bound: bool, chance: bool, entry: Any) -> tuple[str, Table]:
-    """`bound` is the default of that option, and `chance` whether every scenario has some."""
+def _method(
+    settings: Table, bound: bool, chance: bool, entry: Any
+) -> tuple[str, tuple[Table, Any]]:
+    """The label, and the entry with its function if it has one.
+
+    `bound` is the default of that option, and `chance` whether every scenario has some.
+    """
     if entry == UNBLOCKED:
-        return UNBLOCKED, {}
-    table = entry if isinstance(entry, dict) else {"method": entry}
+        return UNBLOCKED, ({}, None)
+    is_file = isinstance(entry, str) and ("." in entry or "/" in entry)
+    table = entry if isinstance(entry, dict) else {"path" if is_file else "method": entry}
+    if "path" in table or callable(table.get("method")):
+        label, recorded, function = own.check_entry(table)
+        return label, (recorded, function)
     check_keys(table, ["method", *_OPTIONS, "label"])
     whole = {"bound": True} | table if bound else table
     method_options(whole, settings, chance)
-    return _call_label(table), whole
+    return call_label(table), (whole, None)
 
 
 def _budget(entry: Any) -> tuple[str, int | float]:
@@ -287,47 +352,3 @@ def _budget(entry: Any) -> tuple[str, int | float]:
     if check_budget(budget, 1) >= 2**53:
         raise ValueError(f"budget must be below 2**53, got {budget}")
     return str(budget or 0), budget or 0
-
-
-def _check_label(label: Any, key: str) -> str:
-    if not isinstance(label, str) or not label.strip() or not label.isprintable():
-        raise ValueError(f"label must be one line of text, got {checks.show(label)}")
-    if (key, label) == ("methods", UNBLOCKED):
-        raise ValueError(f"the label {UNBLOCKED} is kept for the case with no blocking")
-    return label
-
-
-def _call_label(table: Table) -> str:
-    """Such as `mcich`, or `mcich(before_peak=true)`."""
-    options = {name: value for name, value in table.items() if name != "method"}
-    return str(table["method"]) + (f"({_arguments(options)})" if options else "")
-
-
-def _arguments(table: Table) -> str:
-    return ", ".join(f"{name}={_shown(value)}" for name, value in sorted(table.items()))
-
-
-def _shown(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False, default=str).replace('"', "")
-
-
-def _plain(value: Any, deep: bool = True, depth: int = 0) -> Any:
-    """A value from Python as TOML would give it: of lists, dicts, text and plain numbers."""
-    if depth > _MAX_DEPTH:
-        raise ValueError("its lists or tables are nested too deeply")
-    if isinstance(value, np.ndarray | np.generic | Tensor):
-        return value.tolist()
-    if isinstance(value, Fraction):
-        return float(value)
-    if isinstance(value, RandomSeeds):
-        value = {"unknown": True, **vars(value)}
-    if isinstance(value, PerUnit):
-        return str(value)
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if isinstance(value, list | tuple | range):
-        return [_plain(item, depth=depth + 1) if deep else item for item in value]
-    if deep and (isinstance(value, Mapping) or is_dataclass(value)):
-        table = value if isinstance(value, Mapping) else vars(value)
-        return {k: _plain(item, depth=depth + 1) for k, item in table.items() if item is not None}
-    return value

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from torch import Tensor
 
-from gpu_twoc.blocking.methods import check_options
+from gpu_twoc.blocking.methods import check_budget, check_options
 from gpu_twoc.blocking.problem import Options
 from gpu_twoc.graph import Graph
 from gpu_twoc.model.batch import Batch, make_batch
@@ -15,9 +16,10 @@ from gpu_twoc.model.options import OPTIONS, Model
 from gpu_twoc.model.random_seeds import RandomSeeds
 from gpu_twoc.model.sparse import Sparse
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.sweeps import Cell
+from gpu_twoc.sweeps import UNBLOCKED, Cell
 from gpu_twoc.sweeps.entries import Table
 from gpu_twoc.sweeps.means import SAMPLES
+from gpu_twoc.sweeps.own import plan_path
 
 
 class Runs(NamedTuple):
@@ -31,6 +33,15 @@ class Runs(NamedTuple):
     unknown: RandomSeeds | None  # if so, `seeds` are those of its first sample
 
 
+class PlanKey(NamedTuple):
+    """All that the plan in a file depends on."""
+
+    graph: str
+    seeding: str
+    method: str
+    path: str
+
+
 @dataclass(frozen=True)
 class Sweep:
     """A sweep file with its files read and its seeds drawn. Entries are by label."""
@@ -42,9 +53,11 @@ class Sweep:
     methods: dict[str, Table]
     budgets: dict[str, int | float]
     settings: Table  # runs, rng, the model's other options and, where used, samples and files
-    runs: dict[tuple[str, str], Runs]  # by graph and seeding
-    arguments: dict[tuple[str, str, bool], Any]  # each `threshold`, by `argument_key`
-    eligible: dict[str, Tensor | None]  # by graph
+    functions: dict[str, Callable[..., Any]]  # of the methods that are the user's
+    runs: dict[tuple[str, str], Runs] = field(default_factory=dict)  # by graph and seeding
+    arguments: dict[tuple[str, str, bool], Any] = field(default_factory=dict)  # see `threshold`
+    eligible: dict[str, Tensor | None] = field(default_factory=dict)  # by graph
+    plans: dict[PlanKey, Sparse] = field(default_factory=dict)  # from files
 
     @property
     def samples(self) -> int:
@@ -56,17 +69,31 @@ class Sweep:
         transmission = self.transmissions[cell.transmission]
         return self.arguments[argument_key(cell.graph, cell.threshold, transmission)]
 
+    def model(self, cell: Cell) -> Table:
+        """Every option of a cell's model."""
+        options = self.settings | {"transmission": self.transmissions[cell.transmission]}
+        return {name: options[name] for name in OPTIONS}
+
+    def count(self, cell: Cell) -> int:
+        """The vaccinations that a cell's budget allows."""
+        budget = 0 if cell.method == UNBLOCKED else self.budgets[cell.budget]
+        return check_budget(budget, self.graphs[cell.graph].num_nodes)
+
+    def plan_key(self, cell: Cell) -> PlanKey:
+        """Where `plans` has that of a cell whose method is a file."""
+        path = plan_path(self.methods[cell.method], cell, self.count(cell))
+        return PlanKey(cell.graph, cell.seeding, cell.method, path)
+
     def batch(self, cell: Cell, graph: Graph) -> Batch:
         """The runs of a cell's scenario, on the device of `graph`, which stands for the cell's."""
-        runs, options = self.runs[cell.graph, cell.seeding], self.settings
-        options = options | {"transmission": self.transmissions[cell.transmission]}
+        runs = self.runs[cell.graph, cell.seeding]
         return make_batch(
             graph,
             runs.unknown or runs.seeds.dense(graph.device),
-            Model.of(self.threshold(cell), {name: options[name] for name in OPTIONS}),
+            Model.of(self.threshold(cell), self.model(cell)),
             runs.blocked and runs.blocked.dense(graph.device),
             eligible=self.eligible[cell.graph],
-            rng=options["rng"],
+            rng=self.settings["rng"],
             warn=None,  # reading the sweep did
         )
 

@@ -22,7 +22,7 @@ class Means(NamedTuple):
     mean_new_infections: Array  # float64 [runs]
     mean_fraction: Array  # float64 [runs]
     standard_error: Array  # float64 [runs]
-    cell_standard_error: float  # of the mean over the runs
+    cell_standard_error: float  # of the mean over these runs: it leaves out how seed sets vary
     prevented_standard_error: float  # of that mean's difference from the baseline's
 
 

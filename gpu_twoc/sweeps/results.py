@@ -14,13 +14,15 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from gpu_twoc.runtime import __version__
-from gpu_twoc.sweeps import RELIABLE, UNBLOCKED, Cell
+from gpu_twoc.sweeps import RELIABLE, UNBLOCKED, Cell, draws_seeds
+from gpu_twoc.sweeps.numbers import numbers_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,10 +36,13 @@ CELLS = "cells"
 ENTRIES = ("graphs", "seedings", "thresholds", "transmissions", "methods")
 
 _KEYS = {"format", "versions", "settings", "grid", "seeds", *ENTRIES} - {"transmissions"}
+_SAMPLED = ("mean_curve", "sample_new_infections")
 _ERRORS = ("standard_error", "cell_standard_error", "prevented_standard_error")
 
 
-def load_results(folder: str | os.PathLike[str], *, blocked: bool = False) -> pd.DataFrame:
+def load_results(
+    folder: str | os.PathLike[str], *, blocked: bool = False, samples: bool = False
+) -> pd.DataFrame:
     """The finished cells of a sweep, with a row for each run, in the order of the sweep file.
 
     The folder may be read while a sweep writes to it.
@@ -46,16 +51,32 @@ def load_results(folder: str | os.PathLike[str], *, blocked: bool = False) -> pd
         folder: Where the sweep put its results.
         blocked: Also load `blocked_1`, `blocked_2`, ...: the labels of the nodes vaccinated against
             each contagion, which can take a hundred times the memory of the rest.
+        samples: Under chance, also load `sample_new_infections` and `mean_curve`, so that
+            `plots.sizes` and `plots.curves` show all samples, and not one draw of each run. Unknown
+            seeds always have them.
     """
     import pandas as pd
     import pyarrow as pa
 
     folder = Path(folder)
-    paths = sorted((folder / CELLS).glob("[!.]*.parquet"))
+    paths = _cell_paths(folder)
     record = read_record(folder)  # after the cells, since it is written before them
     if not paths:
         raise ValueError(f"{folder} has no finished cells yet")
-    tables = [completed(_read_cell(path, blocked)) for path in paths]
+    unknown = [label for label, entry in record["seedings"].items() if "unknown" in entry]
+
+    def is_wanted(column: str) -> bool:
+        if column in _SAMPLED:
+            return samples or bool(unknown)
+        return blocked or not column.startswith("blocked_")
+
+    def read(path: Path) -> pa.Table:
+        table = completed(_read_cell(path, is_wanted))
+        if samples or table["seeding"][0].as_py() in unknown:
+            return table
+        return table.select([name for name in table.column_names if name not in _SAMPLED])
+
+    tables = list(map(read, paths))
     places = _places(record)
     tables.sort(key=lambda table: _place(table, places, folder))
     frame = pa.concat_tables(tables, promote_options="default").to_pandas()
@@ -71,11 +92,16 @@ def load_results(folder: str | os.PathLike[str], *, blocked: bool = False) -> pd
             labels.astype("int64") if record["graphs"][graph]["integer_labels"] else labels
             for graph, labels in zip(frame["graph"], frame[column], strict=True)
         ]
+    if samples:
+        frame["unknown_seeds"] = frame["seeding"].isin(unknown)
+    frame.attrs["numbers"] = numbers_of(record)
     # So that a labelled method keeps its look in a plot of any selection of rows.
     frame.attrs["methods"] = {label: entry["method"] for label, entry in record["methods"].items()}
     # So that a summary knows where other fresh seeds would have given other means.
     seedings = record["seedings"].items()
-    frame.attrs["drawn"] = [label for label, entry in seedings if not {"path", "fresh"} & {*entry}]
+    frame.attrs["drawn"] = [
+        label for label, entry in seedings if not {"path", "states", "fresh"} & {*entry}
+    ]
     return frame
 
 
@@ -117,7 +143,9 @@ def read_record(folder: Path) -> Record:
     if missing := _KEYS - set(record):
         raise ValueError(f"{path} is damaged: it lacks {', '.join(sorted(missing))}")
     record["grid"].setdefault("transmissions", [RELIABLE])
-    return {"transmissions": {RELIABLE: None}, "cores": {}, "files": {}} | record
+    count = record["settings"]["runs"]
+    runs = {graph: dict.fromkeys(seedings, count) for graph, seedings in record["seeds"].items()}
+    return {"transmissions": {RELIABLE: None}, "runs": runs, "cores": {}, "files": {}} | record
 
 
 def grid_cells(record: Record) -> Iterator[Cell]:
@@ -129,8 +157,25 @@ def grid_cells(record: Record) -> Iterator[Cell]:
 
 
 def missing_cells(folder: Path, record: Record) -> list[Cell]:
-    """The cells of the latest grid that are not finished."""
-    return [cell for cell in grid_cells(record) if not cell_path(folder, cell).exists()]
+    """The cells of the latest grid that are not finished, or lack some runs."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    def is_missing(cell: Cell) -> bool:
+        if not (path := cell_path(folder, cell)).exists():
+            return True
+        with path.open("rb") as stream, suppress(pa.ArrowException, OSError):  # loading names it
+            drawn = draws_seeds(record["seedings"][cell.seeding])
+            return drawn and bool(pq.read_metadata(stream).num_rows < record["settings"]["runs"])
+        return False
+
+    return list(filter(is_missing, grid_cells(record)))
+
+
+def finished_methods(folder: Path) -> set[str]:
+    """The labels of the methods that have a cell in the folder."""
+    tables = (_read_cell(path, "method".__eq__) for path in _cell_paths(folder))
+    return {table["method"][0].as_py() for table in tables}
 
 
 def cell_path(folder: Path, cell: Cell) -> Path:
@@ -141,16 +186,18 @@ def cell_path(folder: Path, cell: Cell) -> Path:
     return folder / CELLS / f"{words}_{digest}.parquet".lstrip("_")
 
 
-def _read_cell(path: Path, blocked: bool) -> pa.Table:
+def _cell_paths(folder: Path) -> list[Path]:
+    return sorted((folder / CELLS).glob("[!.]*.parquet"))
+
+
+def _read_cell(path: Path, is_wanted: Callable[[str], bool]) -> pa.Table:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     with path.open("rb") as stream:
         try:
             file = pq.ParquetFile(stream, page_checksum_verification=True)
-            names = file.schema_arrow.names
-            wanted = [name for name in names if blocked or not name.startswith("blocked_")]
-            return file.read(wanted, use_threads=False)
+            return file.read(list(filter(is_wanted, file.schema_arrow.names)), use_threads=False)
         except (pa.ArrowException, OSError) as error:
             raise ValueError(
                 f"{path} is damaged; delete it and run the sweep again ({error})"

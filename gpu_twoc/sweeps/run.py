@@ -5,18 +5,20 @@ from __future__ import annotations
 import os
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import torch
 
 from gpu_twoc.backends import BACKENDS, select_backend
+from gpu_twoc.blocking.methods import METHODS
 from gpu_twoc.milp.pool import Pool
 from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.progress import progress, say
-from gpu_twoc.sweeps.cells import Computer, Result, Task, choose_device, tasks_of
+from gpu_twoc.sweeps.cells import Computer, Earlier, Result, Task, choose_device, tasks_of
 from gpu_twoc.sweeps.config import Sweep, read_sweep
-from gpu_twoc.sweeps.folder import claimed, save_cell
+from gpu_twoc.sweeps.folder import claimed, kept_plans, save_cell
 from gpu_twoc.sweeps.results import grid_cells, load_results, missing_cells
 
 if TYPE_CHECKING:
@@ -42,7 +44,9 @@ def sweep(
     `block` calls with the sweep's `rng`, wherever and whenever it is computed.
 
     Args:
-        config: A sweep file (TOML), or a dict with the same keys.
+        config: A sweep file (TOML), or a dict with the same keys. In a dict, a method may be a
+            function `(graph, states, threshold, budget, rng)` that returns vaccinations, and a
+            seeding may be a tensor of states.
         out: The results folder.
         workers: Start so many local Dask workers, each with its own GPU if there are GPUs.
         scheduler: Use the Dask cluster at this address. With neither, work in this process.
@@ -64,7 +68,8 @@ def sweep(
     with claimed(folder, checked) as record:
         cells = missing_cells(folder, record)
         say(f"{folder}: {len(cells):,} of {len(list(grid_cells(record))):,} cells to compute")
-        results = _results(checked, tasks_of(checked, cells), workers, scheduler, device, backend)
+        tasks, earlier = tasks_of(checked, cells), partial(kept_plans, folder, checked)
+        results = _results(checked, tasks, earlier, workers, scheduler, device, backend)
         with closing(results), progress("sweep", len(cells), "cell") as advance:
             for cell, parquet, failure in results:
                 if failure is None:
@@ -101,7 +106,8 @@ def _check_place(workers: Any, scheduler: Any, device: str | None, backend: Any)
 
 
 def _check_solvers(sweep: Sweep) -> None:
-    for solver in {sweep.options(method)[1].solver for method in sweep.methods}:
+    ours = [label for label, entry in sweep.methods.items() if entry["method"] in METHODS]
+    for solver in {sweep.options(label)[1].solver for label in ours}:
         if solver is not None:
             with Pool(solver, 1) as pool, pool.lease():
                 pass  # a lease is refused if the solver is not installed
@@ -110,6 +116,7 @@ def _check_solvers(sweep: Sweep) -> None:
 def _results(
     sweep: Sweep,
     tasks: Sequence[Task],
+    earlier: Earlier,
     workers: int | None,
     scheduler: str | None,
     device: str | None,
@@ -119,8 +126,8 @@ def _results(
         from gpu_twoc.sweeps.cluster import connected, on_cluster
 
         with connected(workers, scheduler) as client:
-            yield from on_cluster(client, sweep, tasks, device, backend)
+            yield from on_cluster(client, sweep, tasks, earlier, device, backend)
     else:
         computer = Computer(sweep, device, backend)
         for task in tasks:
-            yield from computer.results(task)
+            yield from computer.results(task, earlier(task))

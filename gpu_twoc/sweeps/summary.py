@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from gpu_twoc.sweeps import UNBLOCKED, has_unknown_seeds, scenario_columns
+from gpu_twoc.sweeps import UNBLOCKED, comparable, has_unknown_seeds, scenario_columns
 from gpu_twoc.sweeps.digits import rounded_down, significant
 from gpu_twoc.sweeps.entries.spelling import percent
 
@@ -30,8 +30,11 @@ def mean_table(results: pd.DataFrame) -> pd.DataFrame:
 
 def summary_text(results: pd.DataFrame) -> str:
     """`mean_table` in print; under chance with standard errors, and with what plans prevent."""
+    rows, results = len(results), comparable(results)
     table = _table(results, _with_error, lambda rows: significant(rounded_down(_bound(rows), 4), 4))
     lines = ["Mean fraction of possible infections", _printed(table)]
+    if len(results) < rows:
+        lines += ["Cells that the sweep no longer lists, and that have fewer runs, are left out."]
     if any(column.endswith(BOUND) for column in table):
         lines += [
             "A lower bound is a proof: no plan within the budget leaves fewer. That of a shared",
@@ -41,7 +44,9 @@ def summary_text(results: pd.DataFrame) -> str:
     if not sampled.empty:
         samples = sampled["samples"].max()
         unknown = has_unknown_seeds(sampled)
-        given = not unknown or sampled["mean_curve"].isna().any()
+        given = not unknown or any(
+            not has_unknown_seeds(rows) for _, rows in sampled.groupby("seeding")
+        )
         scope = ", for the runs' own seeds" if given else ""
         lines += [f"+- is the standard error over {samples:,} samples{scope}."]
         if any(column.endswith(FRESH) for column in table):

@@ -8,22 +8,24 @@ failed.
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple, TypeAlias
 
 import torch
 
 from gpu_twoc.runtime import checks
-from gpu_twoc.sweeps import UNBLOCKED, Cell
+from gpu_twoc.sweeps import FILE, FUNCTION, UNBLOCKED, Cell
 from gpu_twoc.sweeps.cells.bundles import Bundle
 from gpu_twoc.sweeps.cells.lanes import bundle_of
 from gpu_twoc.sweeps.grid import Sweep
 
 Task: TypeAlias = tuple[Cell, ...]
+Earlier: TypeAlias = Callable[[Task], Mapping[Cell, bytes]]  # as `Computer.results` takes it
 
 # These take little more than their simulations.
-_QUICK = (UNBLOCKED, "mcich", "degree", "adaptive-degree", "acquaintance", "random")
-_ONE_AT_A_TIME = ("ilp", "mcich-ilp")  # a cell may take hours, and gains little from the others
+_QUICK = (UNBLOCKED, FILE, "mcich", "degree", "adaptive-degree", "acquaintance", "random")
+# A cell of these may take hours, and gains little from the others.
+_ONE_AT_A_TIME = ("ilp", "mcich-ilp", FUNCTION)
 
 
 class Result(NamedTuple):
@@ -66,11 +68,14 @@ class Computer:
         self.sweep, self.device, self.backend = sweep, device, backend
         self.last: Bundle | None = None
 
-    def results(self, task: Task) -> Iterator[Result]:
-        """A result for each cell. After an error, each cell that is left is tried alone."""
+    def results(self, task: Task, earlier: Mapping[Cell, bytes] | None = None) -> Iterator[Result]:
+        """A result for each cell. After an error, each cell that is left is tried alone.
+
+        `earlier` has the files of cells with fewer runs, whose plans for those are to be kept.
+        """
         left = dict.fromkeys(task)
         try:
-            for cell, parquet in self._bundle(task[0]).results(task):
+            for cell, parquet in self._bundle(task[0]).results(task, earlier or {}):
                 yield Result(cell, parquet)
                 del left[cell]
         except Exception as error:
@@ -78,7 +83,7 @@ class Computer:
                 yield failed(task[0], error)
                 return
         for cell in left:
-            yield from self.results((cell,))
+            yield from self.results((cell,), earlier)
 
     def _bundle(self, cell: Cell) -> Bundle:
         scenarios = bundle_of(self.sweep, cell)

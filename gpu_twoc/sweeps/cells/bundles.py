@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import groupby, islice
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import torch
 
 from gpu_twoc.backends import select_backend
-from gpu_twoc.blocking.methods import check_budget, choices
+from gpu_twoc.blocking.methods import METHODS, choices
 from gpu_twoc.blocking.plan import Plan, evaluate
 from gpu_twoc.blocking.problem import Choice, Problem
 from gpu_twoc.estimation import Estimate, estimate_of
@@ -20,7 +20,8 @@ from gpu_twoc.graph import Graph
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.simulation import outcome_of
 from gpu_twoc.sweeps import UNBLOCKED, Cell
-from gpu_twoc.sweeps.cells.columns import Rows, Sampled, parquet_of
+from gpu_twoc.sweeps.cells.choosing import continued, own_choice, without_first
+from gpu_twoc.sweeps.cells.columns import Rows, Sampled, kept_of, parquet_of
 from gpu_twoc.sweeps.cells.lanes import cells_at_once, stacked
 from gpu_twoc.sweeps.grid import Sweep
 from gpu_twoc.sweeps.means import means
@@ -52,44 +53,62 @@ class Bundle:
                 self.problems[label] = self._problem(own)
                 vars(self.problems[label])["infected"] = infected[self.rows[label]]
 
-    def results(self, task: Sequence[Cell]) -> Iterator[tuple[Cell, bytes]]:
-        """The Parquet files of some cells of one method, in any order."""
+    def results(
+        self, task: Sequence[Cell], earlier: Mapping[Cell, bytes]
+    ) -> Iterator[tuple[Cell, bytes]]:
+        """The Parquet files of some cells of one method, in any order.
+
+        `earlier` has the files of those whose plans for the first runs are known.
+        """
         entry = self.sweep.methods.get(task[0].method, {"shared": True})
         # A bound takes long, and a cell that has one should not wait for the next.
         size = 1 if entry.get("bound") else cells_at_once(self.sweep, task[0])
-        for _, alike in groupby(self._chosen(task), lambda one: [x is None for x in one.choice]):
+        chosen = self._chosen(task, earlier)
+        for _, alike in groupby(chosen, lambda one: [x is None for x in one.choice]):
             while group := list(islice(alike, size)):
                 yield from self._judged(group, bool(entry.get("shared")))
 
-    def _chosen(self, task: Sequence[Cell]) -> Iterator[_Chosen]:
+    def _chosen(self, task: Sequence[Cell], earlier: Mapping[Cell, bytes]) -> Iterator[_Chosen]:
         entry = self.sweep.methods.get(task[0].method, {})
-        thresholds = list(dict.fromkeys(cell.threshold for cell in task))
-        if entry.get("method") == "mcich" and len(thresholds) > 1:
+        kept = {cell: kept_of(earlier[cell], self.graph) for cell in task if cell in earlier}
+        thresholds = {cell.threshold for cell in task}
+        if entry.get("method") == "mcich" and len(thresholds) > 1 and not kept:
             # It draws nothing, so a run's plan does not depend on its place in the stack.
-            budgets = list(dict.fromkeys(cell.budget for cell in task))
-            for cell, choice, seconds in self._choices(self.whole, task[0], budgets):
+            budgets = dict.fromkeys(task[0]._replace(budget=cell.budget) for cell in task)
+            for cell, choice, seconds in self._choices(self.whole, list(budgets)):
                 cells = [one for one in task if one.budget == cell.budget]
                 for one in cells:
                     rows = self.rows[one.threshold]
                     own = Choice._make(part if part is None else part[rows] for part in choice)
                     yield _Chosen(one, own, seconds / len(cells))
             return
-        for threshold in thresholds:
-            cells = [cell for cell in task if cell.threshold == threshold]
-            yield from self._choices(self.problems[threshold], cells[0], [c.budget for c in cells])
+        alike: dict[tuple[str, int], list[Cell]] = {}
+        for cell in task:
+            done = len(old.choice.blocked) if (old := kept.get(cell)) else 0
+            alike.setdefault((cell.threshold, done), []).append(cell)
+        for (threshold, done), cells in alike.items():
+            problem = self.problems[threshold]
+            for one in self._choices(without_first(problem, done) if done else problem, cells):
+                if old := kept.get(one.cell):
+                    choice = continued(old.choice, one.choice)
+                    yield _Chosen(one.cell, choice, old.seconds + one.seconds)
+                else:
+                    yield one
 
-    def _choices(self, problem: Problem, cell: Cell, budgets: list[str]) -> Iterator[_Chosen]:
-        """For the cells that are like `cell` but for their budget."""
-        if cell.method == UNBLOCKED:
-            yield _Chosen(cell, Choice(torch.zeros_like(problem.batch.states)), 0.0)
-            return
-        method, options = self.sweep.options(cell.method, problem.batch.chance is not None)
-        cells = [cell._replace(budget=budget) for budget in budgets]
-        found = choices(problem, method, list(map(self._count, cells)), options)
-        for one in cells:
+    def _choices(self, problem: Problem, cells: list[Cell]) -> Iterator[_Chosen]:
+        """For cells that differ only in their budget."""
+        sweep, label = self.sweep, cells[0].method
+        if label == UNBLOCKED:
+            found = iter([Choice(torch.zeros_like(problem.batch.states))])
+        elif sweep.methods[label]["method"] in METHODS:
+            method, options = sweep.options(label, problem.batch.chance is not None)
+            found = choices(problem, method, list(map(sweep.count, cells)), options)
+        else:
+            found = (own_choice(sweep, problem, cell) for cell in cells)
+        for cell in cells:
             start = time.perf_counter()
             choice = next(found)
-            yield _Chosen(one, choice, time.perf_counter() - start)
+            yield _Chosen(cell, choice, time.perf_counter() - start)
 
     def _judged(self, group: list[_Chosen], shared: bool) -> Iterator[tuple[Cell, bytes]]:
         """Simulate the choices as one batch, and shared ones on fresh seeds too."""
@@ -104,7 +123,7 @@ class Bundle:
         rows = Rows.of(plan, choice.blocked, outcome_of(fresh, self.backend) if fresh else None)
         for place, (cell, _, seconds) in enumerate(group):
             own, sampled = rows.part(self._rows(place)), self._sampled(cell, plan, fresh)
-            count = self._count(cell)
+            count = self.sweep.count(cell)
             yield cell, parquet_of(cell, self.graph, count, own, seconds + judging, sampled)
 
     def _on_fresh_seeds(self, batch: Batch) -> Batch | None:
@@ -125,8 +144,8 @@ class Bundle:
             baseline = self._fresh_baseline
             judged = baseline if cell.method == UNBLOCKED else self._estimate(fresh)
             on_fresh = means(judged, baseline)
-        unknown = plan.estimate if self.whole.batch.imported else None
-        return Sampled(self.sweep.samples, means(plan.estimate, self._baseline), on_fresh, unknown)
+        fitted = means(plan.estimate, self._baseline)
+        return Sampled(self.sweep.samples, fitted, on_fresh, plan.estimate)
 
     @cached_property
     def _baseline(self) -> Estimate:
@@ -146,10 +165,6 @@ class Bundle:
 
     def _rows(self, place: int) -> slice:
         return slice(place * self.runs, (place + 1) * self.runs)
-
-    def _count(self, cell: Cell) -> int:
-        budget = 0 if cell.method == UNBLOCKED else self.sweep.budgets[cell.budget]
-        return check_budget(budget, self.graph.num_nodes)
 
 
 def _joined(tensors: Sequence[torch.Tensor]) -> torch.Tensor:

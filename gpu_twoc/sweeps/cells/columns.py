@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import torch
 
 from gpu_twoc.blocking.plan import Plan
+from gpu_twoc.blocking.problem import Choice
 from gpu_twoc.estimation import Estimate
 from gpu_twoc.graph import Graph, derived
 from gpu_twoc.runtime import __version__
@@ -57,7 +59,7 @@ class Sampled(NamedTuple):
     samples: int
     fitted: Means
     fresh: Means | None
-    unknown: Estimate | None  # for unknown seeds, whose one run says too little in a single draw
+    estimate: Estimate
 
 
 def parquet_of(
@@ -87,12 +89,36 @@ def parquet_of(
         for prefix, means in ("", sampled.fitted), ("fresh_", sampled.fresh):
             for name in Means._fields:
                 columns[prefix + name] = _column(getattr(means, name, None), runs, pa.float64())
-        if sampled.unknown is not None:
-            columns |= _over_samples(sampled.unknown)
+        columns |= _over_samples(sampled.estimate)
     table = completed(pa.table(columns, metadata={"gpu-twoc": __version__}), cell.transmission)
     sink = pa.BufferOutputStream()
     pq.write_table(table, sink, compression="zstd", write_page_checksum=True)
     return bytes(sink.getvalue())
+
+
+class Kept(NamedTuple):
+    """The plans of a finished cell, on the host, and the time that they took."""
+
+    choice: Choice
+    seconds: float
+
+
+def kept_of(parquet: bytes, graph: Graph) -> Kept | None:
+    """What a cell's file says of its plans; None if it is damaged, or two labels read alike."""
+    labels = derived(graph, _label_texts)
+    try:
+        table = pq.ParquetFile(pa.BufferReader(parquet), page_checksum_verification=True).read()
+    except (pa.ArrowException, OSError):
+        return None
+    if len(labels.unique()) < len(labels):
+        return None
+    blocked = np.zeros((len(table), graph.num_nodes), np.uint8)
+    for c, name in enumerate(name for name in table.column_names if name.startswith("blocked_")):
+        nodes = pc.index_in(pc.list_flatten(table[name]), labels).to_numpy()
+        blocked[pc.list_parent_indices(table[name]).to_numpy(), nodes] |= 1 << c
+    bounds = table["lower_bound"].to_pylist()
+    choice = Choice(torch.from_numpy(blocked), None if None in bounds else torch.tensor(bounds))
+    return Kept(choice, sum(table["seconds"].to_pylist()))
 
 
 def _column(values: Any, runs: int, kind: pa.DataType) -> pa.Array:
@@ -103,26 +129,26 @@ def _column(values: Any, runs: int, kind: pa.DataType) -> pa.Array:
 def _details(rows: Rows, graph: Graph) -> dict[str, Any]:
     """The columns for each state and for each contagion."""
     curve, blocked = rows.curve, rows.chosen
-    runs, steps, contagions = curve.shape
+    runs, _, contagions = curve.shape
     states = np.array([_tally(row, 2**contagions) for row in rows.final], np.int64)
     places = np.flatnonzero(blocked != 0)
     vaccinations, curves, chosen = {}, {}, {}
     for c in range(contagions):
         run, node = np.divmod(places[blocked.ravel()[places] & (1 << c) != 0], graph.num_nodes)
         used = vaccinations[f"vaccinations_{c + 1}"] = np.bincount(run, minlength=runs)
-        curves[f"curve_{c + 1}"] = _lists(np.full(runs, steps), curve[:, :, c].ravel())
+        curves[f"curve_{c + 1}"] = _rows(curve[:, :, c])
         chosen[f"blocked_{c + 1}"] = _lists(used, derived(graph, _label_texts).take(node))
     by_state = {f"state_{state}": counts for state, counts in enumerate(states.T)}
     return by_state | vaccinations | curves | chosen
 
 
 def _over_samples(estimate: Estimate) -> dict[str, Any]:
-    """What the plots show of an estimate's one run."""
+    """What the plots show of each run's samples."""
     found = {
-        "mean_curve": estimate.curve[0].cpu().numpy().sum(1),
-        "sample_new_infections": estimate.new_infections[0, :_SIZES_KEPT].cpu().numpy(),
+        "mean_curve": estimate.curve.cpu().numpy().sum(2),
+        "sample_new_infections": estimate.new_infections[:, :_SIZES_KEPT].cpu().numpy(),
     }
-    return {name: _lists(np.array([len(values)]), values) for name, values in found.items()}
+    return {name: _rows(values) for name, values in found.items()}
 
 
 def _tally(states: Array, kinds: int) -> Any:
@@ -133,6 +159,10 @@ def _tally(states: Array, kinds: int) -> Any:
 
 def _label_texts(graph: Graph) -> pa.Array:
     return pa.array(map(str, graph.labels.tolist()), pa.large_string())
+
+
+def _rows(values: Array) -> pa.Array:
+    return _lists(np.full(len(values), values.shape[1]), values.ravel())
 
 
 def _lists(lengths: Array, values: Any) -> pa.Array:

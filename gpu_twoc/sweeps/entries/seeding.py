@@ -3,9 +3,10 @@
     {method, size, core, mix, among}   `sample_seeds`; a name alone is the method
     {unknown = true, and the same}     `RandomSeeds`
     {path}                             `read_seeds`
+    {states}                           in Python, the seed sets themselves
 
-`among` names a file. Seed sets may have `fresh`, a file of other ones to judge a shared plan on.
-Without it, those are the ones that the same generator draws next.
+`among` names a file. Seed sets may have `fresh`: other ones to judge a shared plan on, as a file
+or as states. Without it, those are the ones that the same generator draws next.
 """
 
 from __future__ import annotations
@@ -22,13 +23,17 @@ from gpu_twoc.graph import Graph
 from gpu_twoc.model.options import MAX_CONTAGIONS
 from gpu_twoc.model.random_seeds import RandomSeeds
 from gpu_twoc.model.seeding import SEEDINGS, core_used, sample_seeds
+from gpu_twoc.model.states import graph_and_states
 from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.arrays import Array
+from gpu_twoc.runtime.pending import Pending
+from gpu_twoc.sweeps import draws_seeds
 from gpu_twoc.sweeps.entries import Table, check_keys, located, thresholds
 from gpu_twoc.sweeps.entries.spelling import count_or_share, percent
 
 RUNS, SIZE = 100, 20
 DRAWING = ("method", "size", "core", "mix", "among")
+STATES = ("states", "fresh")  # the keys that may hold seed sets
 FITTED = "a shared plan does best on the seeds it was fitted to"
 
 
@@ -44,15 +49,17 @@ class Seeds(NamedTuple):
 def check_entry(entry: Any) -> Table:
     """The entry as a table, with its text parsed. Only its form is checked."""
     table = dict(entry) if isinstance(entry, dict) else {"method": entry}
-    keys = ["path", "fresh"] if "path" in table else [*DRAWING, "unknown", "path", "fresh"]
+    keys = [*DRAWING, "unknown", "path", "fresh"]
+    if is_given(table):
+        keys = ["path" if "path" in table else "states", "fresh"]
     unknown = checks.flag("unknown", table.pop("unknown", False))
-    if unknown and (files := [key for key in ("path", "fresh") if key in table]):
+    if unknown and (files := [key for key in ("path", *STATES) if key in table]):
         raise ValueError(
             f"{files[0]} has no effect with unknown = true, where each sample draws its own "
             "seeds; leave it out"
         )
     check_keys(table, keys)
-    if "path" in table:
+    if is_given(table):
         return table
     defaults: Table = {"method": "centola"}
     if unknown:
@@ -72,9 +79,13 @@ def seeds_of(
     def read(key: str) -> Tensor | None:
         if key not in entry:
             return None
-        return read_seeds(located(key, entry[key], folder), graph, contagions=contagions)
+        if key == "path" or isinstance(entry[key], str):
+            return read_seeds(located(key, entry[key], folder), graph, contagions=contagions)
+        states = graph_and_states(graph, entry[key], contagions, pending := Pending())[1]
+        pending.settle()
+        return states.cpu()
 
-    if (states := read("path")) is not None:
+    if (states := read("path" if "path" in entry else "states")) is not None:
         return Seeds(states, read("fresh"))
     if "size" not in entry and graph.num_nodes < SIZE:
         raise ValueError(
@@ -100,9 +111,14 @@ def is_unknown(entry: Table) -> bool:
     return "unknown" in entry
 
 
+def is_given(entry: Table) -> bool:
+    """Whether the seed sets come from a file, or as states."""
+    return "path" in entry or "states" in entry
+
+
 def is_drawn(entry: Table, *, fresh: bool = False) -> bool:
     """Whether the seed sets, or the `fresh` ones, are drawn. Others would then give other means."""
-    return "path" not in entry and not is_unknown(entry) and not (fresh and "fresh" in entry)
+    return draws_seeds(entry) and not (fresh and "fresh" in entry)
 
 
 def implied_contagions(entry: Table, threshold: Any) -> int:

@@ -1,0 +1,203 @@
+"""The record of a sweep, and whether it may go on in a folder that has an earlier one.
+
+A record says what each label stands for. A sweep may add labels and raise `runs`, and may change
+nothing that a finished cell depends on.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpu_twoc.graph import Graph, chances, sources, weights
+from gpu_twoc.model.options import OPTIONS
+from gpu_twoc.model.sparse import Sparse
+from gpu_twoc.model.thresholds import Interacting
+from gpu_twoc.runtime import __version__
+from gpu_twoc.runtime.arrays import Array
+from gpu_twoc.sweeps import FILE, FUNCTION, IN_MEMORY, draws_seeds
+from gpu_twoc.sweeps.entries.vaccinations import FILES
+from gpu_twoc.sweeps.grid import Sweep
+from gpu_twoc.sweeps.results import ENTRIES, FORMAT, Record, finished_methods
+
+_BY_GRAPH = ("seeds", "runs", "cores", "files")
+_Counts = Mapping[str, Mapping[str, int]]  # runs, by graph and seeding
+
+
+def record_of(sweep: Sweep, counts: _Counts | None = None) -> Record:
+    """What a sweep is; with `counts`, as far as its first so many runs go."""
+    by_graph: Record = {key: {label: {} for label in sweep.graphs} for key in _BY_GRAPH}
+    for (graph, seeding), runs in sweep.runs.items():
+        seeds = runs.seeds
+        if draws_seeds(sweep.seedings[seeding]):
+            count = (counts or {}).get(graph, {}).get(seeding, seeds.shape[0])
+            seeds = seeds.part(0, min(count, seeds.shape[0]))
+        by_graph["seeds"][graph][seeding] = _fingerprint(seeds.places, seeds.values)
+        by_graph["runs"][graph][seeding] = seeds.shape[0]
+        by_graph["cores"][graph][seeding] = runs.core
+    for graph, name, arrays in _read_from_files(sweep, by_graph["runs"]):
+        by_graph["files"][graph][name] = _fingerprint(*arrays)
+    return {
+        "format": FORMAT,
+        "versions": [__version__],
+        "settings": sweep.settings,
+        "grid": {key: list(getattr(sweep, key)) for key in (*ENTRIES, "budgets")},
+        "graphs": {label: _described(graph) for label, graph in sweep.graphs.items()},
+        **{key: getattr(sweep, key) for key in ENTRIES[1:]},
+        **by_graph,
+    }
+
+
+def _read_from_files(sweep: Sweep, counts: _Counts) -> Iterator[tuple[str, str, list[Array]]]:
+    """For a graph, a name for what a file gave, and that. The file's layout plays no part."""
+
+    def arrays(graph: str, seeding: str, *tables: Sparse | None) -> list[Array]:
+        first = (one.part(0, min(counts[graph][seeding], one.shape[0])) for one in tables if one)
+        return [np.asarray(part) for table in first for part in table]
+
+    def vaccinations(graph: str, seeding: str, table: Sparse) -> list[Array]:
+        """One row stands for all, if they are alike."""
+        runs, one = min(counts[graph][seeding], table.shape[0]), table.part(0, 1)
+        alike = all(map(np.array_equal, table.part(0, runs), one.take(np.zeros(runs, np.int64))))
+        return arrays(graph, seeding, one if alike else table)
+
+    if "weight" in sweep.transmissions:
+        for graph, network in sweep.graphs.items():
+            if (values := chances(network)) is not None:  # rows with one sum can differ in these
+                yield graph, "the edges' chances", [values]
+    for graph, eligible in sweep.eligible.items():
+        if eligible is not None:
+            yield graph, "eligible or exclude", [eligible.numpy()]
+    for (graph, seeding), runs in sweep.runs.items():
+        if {"path", "states", "fresh"} & set(sweep.seedings[seeding]):
+            yield graph, f"seeding {seeding}", arrays(graph, seeding, runs.seeds, runs.fresh)
+        if runs.among is not None:
+            yield graph, f"among, in seeding {seeding},", [runs.among]
+        if runs.blocked:
+            yield (
+                graph,
+                f"blocked, with seeding {seeding}",
+                vaccinations(graph, seeding, runs.blocked),
+            )
+    for (graph, seeding, method, path), plan in sweep.plans.items():
+        yield (
+            graph,
+            f"{_of_method(method)}{path}, with seeding {seeding},",
+            vaccinations(graph, seeding, plan),
+        )
+    for (graph, label, by_arc), value in sweep.arguments.items():
+        if isinstance(entry := sweep.thresholds[label], dict) and "path" in entry:
+            tables = vars(value).values() if isinstance(value, Interacting) else [value]
+            name = f"threshold {label}" + ", counting sources" * (by_arc and "default" in entry)
+            yield graph, name, [table.double().numpy() for table in tables]
+
+
+def _of_method(label: str) -> str:
+    return f"method {json.dumps(label, ensure_ascii=False)}, "
+
+
+def _described(graph: Graph) -> dict[str, Any]:
+    labels = json.dumps([str(label) for label in graph.labels.tolist()]).encode()
+    values = [] if (given := weights(graph)) is None else [given]
+    return {
+        "nodes": graph.num_nodes,
+        "edges": graph.num_edges,
+        "directed": graph.directed,
+        "integer_labels": graph.labels.dtype.kind == "i",
+        "fingerprint": _fingerprint(*sources(graph), *values, text=labels),
+    } | ({"weighted": True} if values else {})
+
+
+def _fingerprint(*arrays: Array, text: bytes = b"") -> str:
+    """SHA-256 of `text`, then of each array in little-endian order."""
+    digest = hashlib.sha256(text)
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).data)
+    return digest.hexdigest()
+
+
+def merged(earlier: Record, record: Record, sweep: Sweep, folder: Path) -> Record:
+    """The sweep's record, followed by the entries that only the earlier one has."""
+    earlier = _without_unused(earlier, record, folder)
+    was, now = (one["settings"]["runs"] for one in (earlier, record))
+    if not any(map(draws_seeds, sweep.seedings.values())):
+        now = was  # it plays no part
+    before = record_of(sweep, earlier["runs"])
+    before["settings"] = record["settings"] | {"runs": min(was, now)}
+    if change := next(_changes(earlier, before), None):
+        raise ValueError(
+            f"{folder} holds the results of a different sweep: {change}. Nothing was written; "
+            "undo the change, or name another folder"
+        )
+    found = dict(record)
+    found["settings"] = earlier["settings"] | record["settings"] | {"runs": now}
+    for key in ENTRIES:
+        found[key] = record[key] | earlier[key]
+    for key in _BY_GRAPH:
+        found[key] = {
+            graph: earlier[key].get(graph, {}) | record[key].get(graph, {})
+            for graph in found["graphs"]
+        }
+    return found
+
+
+def _without_unused(earlier: Record, record: Record, folder: Path) -> Record:
+    """A user's method that has no finished cell may change: it may have failed, and been mended."""
+    methods = earlier["methods"]
+    unused = {label for label in record["methods"] if label in methods}
+    unused = {label for label in unused if methods[label]["method"] in (FILE, FUNCTION)}
+    if not (unused := unused and unused - finished_methods(folder)):
+        return earlier
+    starts = tuple(map(_of_method, unused))
+    return earlier | {
+        "methods": {label: entry for label, entry in methods.items() if label not in unused},
+        "files": {
+            graph: {name: one for name, one in files.items() if not name.startswith(starts)}
+            for graph, files in earlier["files"].items()
+        },
+    }
+
+
+def _changes(earlier: Record, record: Record) -> Iterator[str]:
+    """How the same name stands for one thing in `earlier` and for another in `record`."""
+    defaults = {name: option.default for name, option in OPTIONS.items()}  # for older folders
+    unset = dict.fromkeys(FILES)
+    settings = defaults | unset | earlier["settings"], unset | record["settings"]
+    for name, was, now in _differing(*settings):
+        hint = ", and it can only be raised" * (name == "runs")
+        yield f"{name} was {json.dumps(was)} and is now {json.dumps(now)}{hint}"
+    for label, *graphs in _differing(earlier["graphs"], record["graphs"]):
+        shape = "{nodes:,} nodes, {edges:,} edges and the fingerprint {fingerprint:.12}"
+        was, now = (shape.format(**graph) for graph in graphs)
+        yield f"graph {label} has changed; it had {was}, and now has {now}"
+    for key in ENTRIES[1:]:
+        for label, was, now in _differing(earlier[key], record[key]):
+            if key == "methods" and was["method"] == now["method"] == FUNCTION:
+                yield (
+                    f"the function of method {label} has changed, or its options; under another "
+                    "label it would be computed beside the old one"
+                )
+            yield f"{key[:-1]} {label} was {json.dumps(was)} and is now {json.dumps(now)}"
+    for graph, files in record["files"].items():
+        for name, _, _ in _differing(earlier["files"].get(graph, {}), files):
+            source = name if _is_in_memory(name, record) else f"the file of {name}"
+            yield f"{source} now gives something else on graph {graph}"
+    for graph, seeds in record["seeds"].items():
+        for label, _, _ in _differing(earlier["seeds"].get(graph, {}), seeds):
+            yield (
+                f"seeding {label} now draws other seeds on graph {graph}, as another version of "
+                "NumPy or gpu-twoc can"
+            )
+
+
+def _is_in_memory(name: str, record: Record) -> bool:
+    return IN_MEMORY in record["seedings"].get(name.removeprefix("seeding "), {}).values()
+
+
+def _differing(was: dict[str, Any], now: dict[str, Any]) -> list[tuple[str, Any, Any]]:
+    return [(key, was[key], now[key]) for key in now if key in was and was[key] != now[key]]
