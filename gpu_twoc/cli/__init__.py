@@ -45,7 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(), redirect_stdout(cast("TextIO", _Output(sys.stdout))):
             once = cache(say)  # a command may simulate one model several times
             warnings.showwarning = lambda message, *_, **__: once(str(message))
-            arguments = _parser().parse_args(argv)
+            arguments = (parser := _parser()).parse_args(argv)
+            arguments.line = [parser.prog, *(sys.argv[1:] if argv is None else argv)]
             return int(import_module(f"{__name__}.{arguments.command}").run(arguments))
     except KeyboardInterrupt:
         say("interrupted")

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import argparse
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from gpu_twoc.cli import flags, summary
 from gpu_twoc.runtime.progress import notice
 from gpu_twoc.sweeps.digits import percentage, rounded_down, significant
+from gpu_twoc.sweeps.entries import members
 from gpu_twoc.sweeps.entries.spelling import count_or_share
+from gpu_twoc.sweeps.trials import FITS_ITS_DAYS, FITTED, FRESH, LATER, Result, Trial
 
 if TYPE_CHECKING:
     from gpu_twoc.blocking.plan import Plan
+    from gpu_twoc.cli.scenario import Scenario
 
 _METHODS = (
     "search",
@@ -78,6 +80,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--fresh-runs", type=int, metavar="N", help="new seed sets to judge it on (default: --runs)"
     )
     add("--fresh-seeds", metavar="FILE", help="or read those, as --seeds does")
+    add(
+        "--judge-after",
+        metavar="TIME",
+        help="with --time: choose on the contacts before this time, and judge the plan beside "
+        "degree on those from then on. A number, a date, or a length since the first contact",
+    )
     flags.add_graph_flags(parser)
     flags.add_scenario_flags(parser)
     flags.add_samples_flag(parser)
@@ -86,80 +94,103 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "a row for each vaccination, which `simulate --blocked` reads",
         plan=True,
     )
+    summary.add_by_flag(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Choose a plan, and report."""
     from gpu_twoc.blocking import block
     from gpu_twoc.blocking.methods import check_budget
+    from gpu_twoc.cli import judging
     from gpu_twoc.cli.scenario import Scenario
     from gpu_twoc.files.plans import write_plan
     from gpu_twoc.files.rankings import write_ranking
-    from gpu_twoc.sweeps.entries.seeding import FITTED, is_drawn
+    from gpu_twoc.sweeps.entries import seeding
     from gpu_twoc.sweeps.entries.vaccinations import eligible_of
 
     _check_flags(arguments)
     method, shared = arguments.method, bool(arguments.shared and not arguments.unknown_seeds)
     scenario = Scenario.of(arguments, fresh=shared)
-    graph, states, given = scenario.graph, scenario.seeds.states, scenario.blocked
-    unseen = scenario.seeds.fresh
-    if shared and is_drawn(scenario.seeding):
+    graph = scenario.graph
+    if shared and seeding.is_drawn(scenario.seeding):
         notice(
-            f"{FITTED}, here {scenario.runs:,} drawn sets; to plan for whichever seeds come, pass "
-            "--unknown-seeds in place of --shared"
+            f"{seeding.FITTED}, here {scenario.runs:,} drawn sets; to plan for whichever seeds "
+            "come, pass --unknown-seeds in place of --shared"
         )
-    elif shared and unseen is None:
-        notice(f"{FITTED}; judge it with --fresh-seeds")
+    elif shared and scenario.seeds.fresh is None:
+        notice(f"{seeding.FITTED}; judge it with --fresh-seeds")
     options = {name: getattr(arguments, name) for name in _OPTIONS}
-    plan = block(
-        graph,
-        states,
-        budget=arguments.budget,
-        method=method,
-        eligible=eligible_of(vars(arguments), graph, scenario.options["contagions"]),
-        blocked=given,
-        samples=scenario.samples,
-        **scenario.keywords,
-        **options,
-    )
+    limits = {
+        "budget": arguments.budget,
+        "eligible": eligible_of(vars(arguments), graph, scenario.options["contagions"]),
+        "blocked": scenario.blocked,
+        "shared": arguments.shared,
+    }
+    keywords = scenario.keywords | options | limits
+    plan = block(graph, scenario.seeds.states, method=method, samples=scenario.samples, **keywords)
     if arguments.out is not None:
         write_plan(arguments.out, plan, shared=shared)
     if arguments.ranking is not None:
         write_ranking(arguments.ranking, plan)
 
-    estimate = None if plan.outcome._batch.chance is None else plan.estimate
-    judge = partial(scenario.result, sampled=estimate is not None, warn=False)
-    planned, baseline, fresh = estimate or plan.outcome, judge(states, given), None
-    drawn = is_drawn(scenario.seeding), is_drawn(scenario.seeding, fresh=True)
-    figures = partial(summary.figures, shared=shared)
-    before = summary.UNBLOCKED if given is None else "given already"
-    curves = {before: baseline, method: planned}
-    if unseen is not None:
-        fresh = judge(unseen, plan.blocked[0]), judge(unseen, given)
-        curves |= {f"{before}, fresh seeds": fresh[1], f"{method}, fresh seeds": fresh[0]}
+    limits["budget"] = check_budget(arguments.budget, graph.num_nodes)
+    trials = judging.trials_of(scenario, plan, limits)
+    figures = {kind: judging.figures(scenario, trial, shared) for kind, trial in trials.items()}
     record = {
-        **summary.describe(scenario, planned),
+        **summary.describe(scenario, trials[FITTED].planned),
         **{name: getattr(arguments, name) for name in ("eligible", "exclude", "method")},
-        "budget": check_budget(arguments.budget, graph.num_nodes),
+        "budget": limits["budget"],
         **options,
         "shared": shared,
+        "judge_after": arguments.judge_after,
         **_proof(plan, shared),
-        **figures(planned, baseline, drawn=drawn[0]),
-        "fresh": fresh
-        and {"runs": len(fresh[0].new_infections), **figures(*fresh, drawn=drawn[1])},
+        **figures[FITTED],
+        **{kind: figures.get(kind) for kind in (FRESH, LATER)},
     }
-    settings = summary.settings(scenario, planned) | _settings(record)
-    scenario.plot(curves)
+    settings = summary.settings(scenario, trials[FITTED].planned) | _settings(record)
+    before = summary.UNBLOCKED if scenario.blocked is None else "given already"
+    scenario.plot(_curves(trials, before, method))
     if arguments.report is not None:
-        from gpu_twoc.report import write_plan_report
-
-        shown = settings | {"method": _method(record)}
-        write_plan_report(arguments.report, plan, baseline, shown, fresh, drawn)
+        _write_page(scenario, plan, trials, settings | {"method": _method(record)})
     if arguments.json:
         summary.print_json(record)
     else:
         _print(record, settings, before)
     return 0
+
+
+def _curves(trials: dict[str, Trial], before: str, method: str) -> dict[str, Result]:
+    """What `--plot` shows: the later contacts if there are any, and else every trial."""
+    if later := trials.get(LATER):
+        (degree,) = later.rivals.get("degree", [later.planned])
+        return {before: later.baseline, "degree": degree} | {method: later.planned}
+    return {
+        name + ", fresh seeds" * (kind == FRESH): result
+        for kind, trial in trials.items()
+        for name, result in ((before, trial.baseline), (method, trial.planned))
+    }
+
+
+def _write_page(
+    scenario: Scenario, plan: Plan, trials: dict[str, Trial], settings: dict[str, str]
+) -> None:
+    import shlex
+
+    from gpu_twoc.report import assumptions, write_plan_report
+
+    arguments, later = scenario.arguments, scenario.later.graph if scenario.later else None
+    given = vars(arguments) | dict(scenario.options)
+    write_plan_report(
+        arguments.report,
+        plan,
+        list(trials.values()),
+        by=arguments.by,
+        assumed=assumptions.sentences(
+            given, scenario.graph, later, scenario.rule, scenario.seeding
+        ),
+        settings=settings,
+        command=shlex.join(arguments.line),
+    )
 
 
 def _check_flags(arguments: argparse.Namespace) -> None:
@@ -168,6 +199,8 @@ def _check_flags(arguments: argparse.Namespace) -> None:
     taken = options_of(arguments.method, bool(arguments.bound))
     unused = [name.replace("_", "-") for name in _OPTIONS if name not in taken]
     flags.refuse_unused(arguments, " ".join(unused), f"with --method {arguments.method}")
+    if arguments.judge_after is not None and arguments.thresholds == "-":
+        raise ValueError("--judge-after reads --thresholds for both periods, so it must be a file")
     if arguments.unknown_seeds:
         flags.refuse_unused(arguments, "fresh-runs fresh-seeds", flags.WITH_UNKNOWN_SEEDS)
     elif not arguments.shared:
@@ -198,10 +231,8 @@ def _settings(record: dict[str, Any]) -> dict[str, str]:
     if fresh := record["fresh"]:
         words["fresh runs"] = f"{fresh['runs']:,}, which the plan was not fitted to"
     if record["eligible"] or record["exclude"]:
-        listed = f"those in {record['eligible']}" if record["eligible"] else "all"
-        words["eligible"] = listed + f", but for those in {record['exclude']}" * bool(
-            record["exclude"]
-        )
+        words["eligible"] = members(record["eligible"]) if record["eligible"] else "all"
+        words["eligible"] += f", but for {members(record['exclude'])}" if record["exclude"] else ""
     if record["blocked"]:
         words["given already"] = f"the vaccinations in {record['blocked']}"
     scope = "in one plan for all runs" if record["shared"] else "in each run"
@@ -218,10 +249,18 @@ def _method(record: dict[str, Any]) -> str:
 
 def _print(record: dict[str, Any], settings: dict[str, str], baseline: str) -> None:
     summary.print_fields(settings)
-    summary.print_outcomes(record, record["method"], "fitted runs" * record["shared"], baseline)
-    if record["fresh"]:
-        summary.print_outcomes(record["fresh"], record["method"], "fresh runs", baseline)
+    fresh, later = record[FRESH], record[LATER]
+    title = "fitted runs" if record["shared"] else "earlier" if later else ""
+    summary.print_outcomes(record, record["method"], title, baseline)
+    for title, figures in ("fresh runs", fresh), ("later", later):
+        if figures:
+            summary.print_outcomes(figures, record["method"], title, baseline)
+    summary.print_groups(later or fresh or record, record["by"], baseline)
     _print_proof(record)
+    if later:
+        print(f"\n{FITS_ITS_DAYS}\nGo by the later figures.")
+    elif record["time"]:
+        print(f"\n{FITS_ITS_DAYS}\nTo test that, pass --judge-after TIME.")
 
 
 def _print_proof(record: dict[str, Any]) -> None:

@@ -6,26 +6,27 @@ import os
 import stat
 from argparse import Namespace
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from torch import Tensor
 
 from gpu_twoc.cli.flags import WITH_UNKNOWN_SEEDS, load_graph, refuse_unused
-from gpu_twoc.estimation import Estimate, estimate
+from gpu_twoc.estimation import estimate
+from gpu_twoc.files.attributes import groups
 from gpu_twoc.formats.datasets import NAMES, dataset_path
 from gpu_twoc.graph import Graph
+from gpu_twoc.graph.periods import during
 from gpu_twoc.model.options import OPTIONS, check_model_options
 from gpu_twoc.model.random_seeds import RandomSeeds
 from gpu_twoc.runtime import checks
-from gpu_twoc.simulation import Outcome, simulate
-from gpu_twoc.sweeps.entries import Table, seeding, thresholds, vaccinations
+from gpu_twoc.simulation import simulate
+from gpu_twoc.sweeps.entries import Table, course, seeding, thresholds, vaccinations, within
 from gpu_twoc.sweeps.entries.seeding import Seeds
 from gpu_twoc.sweeps.means import SAMPLES
+from gpu_twoc.sweeps.trials import Result
 from gpu_twoc.tables.output import check_csv_path
-
-Result: TypeAlias = Outcome | Estimate
 
 _INPUTS = (
     "graph",
@@ -52,6 +53,7 @@ class Scenario:
         keywords: What `simulate`, `estimate` and `block` take alike.
         seeds: With fresh ones, where they were asked for and there are any.
         blocked: The vaccinations of `--blocked`.
+        later: With `--judge-after`, the same on the later contacts. `graph` has the earlier ones.
     """
 
     arguments: Namespace
@@ -62,6 +64,7 @@ class Scenario:
     keywords: dict[str, Any]
     seeds: Seeds
     blocked: Tensor | None
+    later: Scenario | None = None
 
     @classmethod
     def of(cls, arguments: Namespace, *, fresh: bool = False) -> Scenario:
@@ -80,7 +83,13 @@ class Scenario:
         device = checks.device("--device", arguments.device)
         rng = checks.integer("--rng", arguments.rng or 0, 0)
 
-        graph = load_graph(arguments).to(device)
+        graph, later = load_graph(arguments).to(device), None
+        if arguments.by is not None:
+            with within("--by"):
+                groups(graph, arguments.by)
+        if (time := getattr(arguments, "judge_after", None)) is not None:
+            later = during(graph, time, None, "--judge-after")
+            graph = during(graph, None, time, "--judge-after")
         threshold = thresholds.threshold_of(rule, graph, options)
         runs = seeding.RUNS if arguments.runs is None else arguments.runs
         counts = [runs, arguments.fresh_runs or runs] if fresh else [runs]
@@ -88,7 +97,12 @@ class Scenario:
         blocked = vaccinations.blocked_of(vars(arguments), graph, seeds.states, contagions)
         # Options that were not given stay out, so that the model can warn of its defaults.
         keywords = {"threshold": threshold, **given, "backend": arguments.backend, "rng": rng}
-        return cls(arguments, graph, rule, sown, options, keywords, seeds, blocked)
+        found = cls(arguments, graph, rule, sown, options, keywords, seeds, blocked)
+        if later is None:
+            return found
+        with within("on the contacts from --judge-after on"):
+            keywords = keywords | {"threshold": thresholds.threshold_of(rule, later, options)}
+        return replace(found, later=replace(found, graph=later, keywords=keywords))
 
     @property
     def runs(self) -> int:
@@ -128,6 +142,7 @@ class Scenario:
 def leaves_to_chance(arguments: Namespace) -> bool:
     """Whether the flags ask for any draw beside that of the seed sets."""
     drawn = thresholds.is_drawn([arguments.threshold, arguments.interacting])
+    drawn = drawn or course.is_drawn(vars(arguments))
     return drawn or arguments.transmission is not None or bool(arguments.unknown_seeds)
 
 

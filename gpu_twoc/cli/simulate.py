@@ -25,6 +25,7 @@ def declare(parser: argparse.ArgumentParser, out: str) -> None:
         "--blocked", metavar="FILE", help="vaccinate a list of nodes, or as `block --out` wrote"
     )
     flags.add_output_flags(parser, out)
+    summary.add_by_flag(parser)
 
 
 def spread(arguments: argparse.Namespace, *, sampled: bool) -> int:
@@ -51,9 +52,11 @@ def spread(arguments: argparse.Namespace, *, sampled: bool) -> int:
     scenario.plot(({summary.UNBLOCKED: baseline} if baseline else {}) | {name: result})
     drawn = is_drawn(scenario.seeding)
     record = summary.describe(scenario, result) | summary.figures(result, baseline, drawn=drawn)
+    record |= summary.groups(scenario, result, baseline)
     if arguments.json:
         summary.print_json(record)
     else:
         summary.print_fields(summary.settings(scenario, result))
         summary.print_outcomes(record, name)
+        summary.print_groups(record, arguments.by)
     return 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 import json
 import math
 from collections.abc import Mapping
@@ -13,7 +14,8 @@ from gpu_twoc.sweeps.digits import percentage, significant
 from gpu_twoc.sweeps.entries.spelling import spell_threshold
 
 if TYPE_CHECKING:
-    from gpu_twoc.cli.scenario import Result, Scenario
+    from gpu_twoc.cli.scenario import Scenario
+    from gpu_twoc.sweeps.trials import Result
 
 UNBLOCKED = "no blocking"
 _ERRORS = {"standard_error": "std. error", "standard_error_with_seeds": "with seeds"}
@@ -21,6 +23,8 @@ _ERRORS = {"standard_error": "std. error", "standard_error_with_seeds": "with se
 
 def describe(scenario: Scenario, result: Result) -> dict[str, Any]:
     """What was run."""
+    from gpu_twoc.graph.periods import time_facts
+
     given, graph = scenario.arguments, scenario.graph
     return {
         "version": __version__,
@@ -29,6 +33,7 @@ def describe(scenario: Scenario, result: Result) -> dict[str, Any]:
         "edges": graph.num_edges,
         "directed": graph.directed,
         "weighted": graph.weighted,
+        "time": time_facts(graph),
         **scenario.options,
         "threshold": given.threshold and list(map(_as_given, given.threshold)),
         "thresholds": given.thresholds,
@@ -45,26 +50,34 @@ def describe(scenario: Scenario, result: Result) -> dict[str, Any]:
         "mix": given.mix,
         "rng": scenario.keywords["rng"],
         "blocked": given.blocked,
+        "by": given.by,
     }
 
 
 def settings(scenario: Scenario, result: Result) -> dict[str, str]:
     """What was run, in words."""
-    from gpu_twoc.sweeps.entries import seeding, thresholds
+    from gpu_twoc.graph.periods import time_facts
+    from gpu_twoc.sweeps.entries import course, seeding, thresholds
 
     graph, options, sown = scenario.graph, scenario.options, scenario.seeding
-    kind = "directed " * graph.directed + "weighted " * graph.weighted
+    kind = "directed " * graph.directed + "weighted " * (graph.weighted and not graph.timed)
     size = f"{graph.num_nodes:,} nodes, {graph.num_edges:,} {kind}edges"
     model = [str(options["contagions"]), thresholds.in_words(scenario.rule)]
     for name, value in options.items():
-        if name != "contagions" and value != OPTIONS[name].default:
+        if name not in ("contagions", *course.OPTIONS) and value != OPTIONS[name].default:
             shown = ",".join(map(str, value)) if isinstance(value, list) else value
             model.append(f"{'stopped at step' if name == 'max_steps' else name} {shown}")
     samples, chance = _samples(result), result._batch.chance is not None
-    words = {
-        "graph": f"{scenario.arguments.graph}: {size}",
-        "contagions": ", ".join(model),
-    }
+    words = {"graph": f"{scenario.arguments.graph}: {size}"}
+    if (time := time_facts(graph)) is not None:
+        words["contacts"] = course.contacts_in_words(time)
+    if scenario.later is not None and (later := time_facts(scenario.later.graph)):
+        words["later"] = f"{course.contacts_in_words(later)}, which only judge the plan"
+    words["contagions"] = ", ".join(model)
+    if time or course.has_periods(options):
+        words["illness"] = course.illness_in_words(options, graph.timed)
+    if time:
+        words["start"] = course.start_in_words(options["start"])
     seeds = seeding.in_words(sown, scenario.seeds.core)
     seeds += f", rng {scenario.keywords['rng']}" if chance or "method" in sown else ""
     if seeding.is_unknown(sown):
@@ -121,6 +134,21 @@ def figures(
     return record
 
 
+def add_by_flag(parser: argparse.ArgumentParser) -> None:
+    """`--by`."""
+    parser.add_argument_group("groups").add_argument(
+        "--by", metavar="ATTRIBUTE", help="also give the infections of each group, such as by role"
+    )
+
+
+def groups(scenario: Scenario, result: Result, unblocked: Result | None) -> dict[str, Any]:
+    """The figures of each group, if `--by` asks for them."""
+    from gpu_twoc.sweeps.trials import by_group
+
+    column = scenario.arguments.by
+    return {} if column is None else {"groups": by_group(result, unblocked, column)}
+
+
 def print_json(record: dict[str, Any]) -> None:
     """Print a record as one JSON object."""
     print(json.dumps(record, allow_nan=False))
@@ -149,12 +177,39 @@ def print_outcomes(
     if unblocked:
         print(_row(baseline, unblocked, errors))
     base = unblocked["mean_new_infections"] if unblocked else 0
-    share = f"{percentage(record['prevented'] / base):>11}" if base else ""
-    print(_row(name, record, errors) + share)
+    if name != "degree" and (degree := record.get("degree")):
+        print(_row("degree", degree, errors) + _share(degree, base))
+    print(_row(name, record, errors) + _share(record, base))
     if unblocked and errors:
         own = [record[f"prevented_{key}"] for key in errors]
         same = "draws" if "standard_errors" in record else "seeds"
         print(f"{_mean('prevented', record['prevented'], own)}   on the same {same}")
+    if name != "degree" and (gain := record.get("over_degree")):
+        own = [gain[f"prevented_{key}"] for key in errors]
+        verdict = "fewer than with degree" if gain["prevented"] >= 0 else "more than with degree"
+        print(f"{_mean('difference', abs(gain['prevented']), own)}   {verdict}")
+
+
+def print_groups(record: dict[str, Any], column: str | None, baseline: str = UNBLOCKED) -> None:
+    """Print what `groups` recorded, if anything."""
+    if column is None:
+        return
+    found = record["groups"]
+    names = ["(none)" if one["group"] is None else one["group"] for one in found]
+    names = [name if name.isprintable() else ascii(name) for name in [column, *names]]
+    width = max(14, *(len(name) + 1 for name in names))
+    titles = {"mean_new_infections": "new infections"}
+    if "unblocked" in record:
+        titles = {"vaccinations": "vaccinations", "unblocked": baseline}
+        titles["mean_new_infections"] = "with the plan"
+    print(f"\n{names[0]:<{width}}{'nodes':>8}" + "".join(f"{one:>16}" for one in titles.values()))
+    for name, group in zip(names[1:], found, strict=True):
+        shown = "".join(f"{significant(group[key]):>16}" for key in titles)
+        print(f"{name:<{width}}{group['nodes']:>8,}{shown}")
+
+
+def _share(record: dict[str, Any], base: float) -> str:
+    return f"{percentage(record['prevented'] / base):>11}" if base else ""
 
 
 def _row(name: str, record: dict[str, Any], errors: list[str]) -> str:

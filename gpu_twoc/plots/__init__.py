@@ -4,6 +4,16 @@ from gpu_twoc.plots.comparison import budgets
 from gpu_twoc.plots.distribution import sizes
 from gpu_twoc.plots.drawing import network
 from gpu_twoc.plots.over_time import curves, save_curves
+from gpu_twoc.plots.stages import compartments
 from gpu_twoc.plots.summaries import split, timings
 
-__all__ = ["budgets", "curves", "network", "save_curves", "sizes", "split", "timings"]
+__all__ = [
+    "budgets",
+    "compartments",
+    "curves",
+    "network",
+    "save_curves",
+    "sizes",
+    "split",
+    "timings",
+]

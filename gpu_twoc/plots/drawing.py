@@ -64,12 +64,13 @@ def draw_network(
     contagion: int,
     positions: Mapping[Any, Any] | None = None,
     beside: Any = None,
+    seed: str = "seed",
     ax: Axes | None,
 ) -> Axes:
     """`network`, where the vaccinations `given` already are set apart, and save nobody.
 
     Risks from unknown seeds are often all small, so their scale ends at the highest: of this
-    estimate, and of the one that is drawn `beside` it.
+    estimate, and of the one that is drawn `beside` it. `seed` is the legend's word for one.
     """
     from gpu_twoc.graph import derived
     from gpu_twoc.runtime import checks
@@ -102,7 +103,7 @@ def draw_network(
         if len(x) or not (by_risk or fate == "vaccinated already"):
             look: dict[str, Any] = {"color": colour, "edgecolor": "white", "linewidth": 0.4}
             handles.append(ax.scatter(x, y, scale * area, marker=marker, **look))
-            handles[-1].set_label(f"{fate} ({len(x)})")
+            handles[-1].set_label(f"{seed if fate == 'seed' else fate} ({len(x)})")
     if graph.num_nodes <= _MOST_LABELLED:
         offset: dict[str, Any] = {"xytext": (5, 5), "textcoords": "offset points", "usetex": False}
         for label, place in zip(graph.labels, places, strict=True):

@@ -45,7 +45,7 @@ _OWN = {
     "random": ("#56b4e9", "D"),
 }
 _BASELINE = ("black", "x")
-_DASHES = (
+DASHES = (
     *("-", "--", ":", "-."),
     *((0, (6, 2, 1, 2, 1, 2)), (0, (8, 4)), (0, (2, 4)), (0, (6, 2, 6, 2, 1, 2))),
 )
@@ -70,7 +70,7 @@ def of_labels(labels: Iterable[Any], ax: Axes | None = None) -> dict[Any, Look]:
     }
     found = _palette({stem: str(stem).partition("(")[0] for stem in stems.values()}, ax)
     return {
-        label: found[stem] | {"label": style.literal(label), "linestyle": _DASHES[label != stem]}
+        label: found[stem] | {"label": style.literal(label), "linestyle": DASHES[label != stem]}
         for label, stem in stems.items()
     }
 
@@ -102,11 +102,11 @@ def series(results: pd.DataFrame, settings: Sequence[str], ax: Axes) -> list[Ser
         found.append((method, ", ".join(named_by), rows))
 
     named = results["method"].nunique() > 1 or not varying
-    if not named and (blocked.empty or len(found) > len(_DASHES)):
+    if not named and (blocked.empty or len(found) > len(DASHES)):
         own = of_labels((rest for _, rest, _ in found), ax)
         return [Series(rows, own[rest]) for _, rest, rows in found]
     own = of_methods(results, ax)
-    dashes = dict(zip(dict.fromkeys(rest for _, rest, _ in found if rest), cycle(_DASHES)))
+    dashes = dict(zip(dict.fromkeys(rest for _, rest, _ in found if rest), cycle(DASHES)))
     lines = []
     for method, rest, rows in found:
         name = NO_BLOCKING if method == UNBLOCKED else method

@@ -9,17 +9,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gpu_twoc.plots import looks, style
-from gpu_twoc.sweeps import has_samples, scenario_columns
+from gpu_twoc.sweeps import curves, has_samples, scenario_columns
+from gpu_twoc.sweeps.curves import Binned
 from gpu_twoc.sweeps.summary import budget_text
+from gpu_twoc.sweeps.trials import Result as Result
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from gpu_twoc.estimation import Estimate
     from gpu_twoc.runtime.arrays import Array
-    from gpu_twoc.simulation import Outcome
 
-Result: TypeAlias = "Outcome | Estimate"
 Results: TypeAlias = "Result | Mapping[str, Result] | pd.DataFrame"
 
 _SAMPLED = 2048  # outbreaks of an estimate whose curves make its band
@@ -32,8 +31,14 @@ def labelled(results: Any, ax: Axes, column: str) -> list[tuple[Any, looks.Look]
         budgets = list(map(budget_text, results["budget"], results["budget_count"]))
         settings = [*scenario_columns(results), "budget"]
         return [*looks.series(results.assign(budget=budgets), settings, ax)]
+    results = by_label(results, "all contagions")
+    return [(results[label], look) for label, look in looks.of_labels(results, ax).items()]
+
+
+def by_label(results: Any, sole: str) -> Mapping[Any, Any]:
+    """Outcomes or estimates, checked. A single one gets the label `sole`."""
     if not isinstance(results, Mapping):
-        results = {"all contagions": results}
+        results = {sole: results}
     if not results:
         raise ValueError("results has no outcomes to plot")
     for result in results.values():
@@ -42,7 +47,7 @@ def labelled(results: Any, ax: Axes, column: str) -> list[tuple[Any, looks.Look]
                 "results must be an Outcome (such as plan.outcome) or an Estimate, several by "
                 f"label, or a frame from load_results, got {type(result).__name__}"
             )
-    return [(results[label], look) for label, look in looks.of_labels(results, ax).items()]
+    return dict(results)
 
 
 def is_result(value: Any) -> bool:
@@ -82,21 +87,29 @@ def shares(states: Array, contagions: int) -> Array:
     return np.stack([(states >> c & 1).mean(0) for c in range(contagions)], 1)
 
 
-def run_curves(source: Any) -> Array:
-    """The share of possible infections that is new in each step, `[runs, steps + 1]`."""
+def possible(source: Any) -> int:
+    """The infections that there could be, over all contagions."""
     if not hasattr(source, "columns"):
-        return np.asarray(source.curve.cpu().numpy().mean(2) / source._batch.nodes)
+        return int(source._batch.nodes * source._batch.contagions)
+    return int(source.filter(regex=r"^curve_\d$").iloc[0].count() * source["nodes"].iloc[0])
+
+
+def run_curves(source: Any) -> Binned:
+    """The new infections of each run over time, `[runs, bins + 1]`."""
+    if not hasattr(source, "columns"):
+        return curves.totals(source)
     lanes = source.filter(regex=r"^curve_\d$").dropna(axis=1).to_numpy()
-    possible = lanes.shape[1] * source["nodes"].iloc[0]
     if has_samples(source):
         lanes = source[["mean_curve"]].to_numpy()
     totals = np.zeros((len(lanes), max(map(len, lanes.ravel()))))
     for (run, _), lane in np.ndenumerate(lanes):
         totals[run, : len(lane)] += lane
-    return np.asarray(totals / possible)
+    return Binned(
+        totals, int(source["curve_steps"].fillna(1).iloc[0]) if "curve_steps" in source else 1
+    )
 
 
-def outbreak_curves(source: Any) -> Array:
+def outbreak_curves(source: Any) -> Binned:
     """As `run_curves`, but under chance a row is one of an estimate's first samples."""
     if not is_estimate(source) or source._batch.chance is None:
         return run_curves(source)
@@ -105,14 +118,12 @@ def outbreak_curves(source: Any) -> Array:
 
     batch, backend = source._batch, source._backend
     samples = min(source.new_infections.shape[1], max(_SAMPLED // batch.runs, GROUP))
+    if batch.course is not None:
+        counts, width = curves.by_sample(source, samples)
+        return Binned(counts.sum((2, 3)), width)
     groups, found = np.arange(-(-samples // GROUP)), []
-    for _, own, curves in over_groups(batch, backend, groups, backend.curve):
+    for _, own, steps in over_groups(batch, backend, groups, backend.curve):
         wanted = own[:, None] * GROUP + np.arange(GROUP) < samples
-        found.append(curves.cpu().numpy()[wanted].mean(2) / batch.nodes)
-    steps = source.curve.shape[1]
-    return np.concatenate([padded(part[:, :steps], steps) for part in found])
-
-
-def padded(curves: Array, steps: int) -> Array:
-    """Curves with zeros after their last step."""
-    return np.pad(curves, ((0, 0), (0, steps - curves.shape[1])))
+        found.append(Binned(steps.cpu().numpy()[wanted].sum(2)))
+    last = source.curve.shape[1] - 1
+    return Binned(np.concatenate([part.reaching(last).counts[:, : last + 1] for part in found]))

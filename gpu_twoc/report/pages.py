@@ -45,7 +45,7 @@ def write_page(path: str | os.PathLike[str], template: str, **values: Any) -> No
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.filters.update(percent=percent, amount=amount, floored=floored)
+    pages.filters.update(percent=percent, chance=chance, amount=amount, floored=floored)
     page = pages.get_template(template).render(version=__version__, **values)
     with atomic_path(path) as temporary:
         temporary.write_text(page, "utf-8", "backslashreplace")
@@ -72,10 +72,15 @@ def percent(share: float) -> str:
     return {"100.0%": ">99.9%", "0.0%": "<0.1%", "-0.0%": ">-0.1%"}.get(shown, shown)
 
 
+def chance(share: float) -> str:
+    """A share to a whole percent, or where that would say too little, to a tenth."""
+    return f"{share:.0%}" if 0.02 <= abs(share) <= 0.98 else percent(share)
+
+
 def amount(number: float) -> str:
     """A number of infections, which may be a mean."""
-    if number == round(number):
-        return f"{number:,.0f}"
+    if abs(number - round(number)) < 1e-9:  # less is what rounding left of a difference
+        return f"{round(number):,}"
     return significant(number, 1, 2)
 
 

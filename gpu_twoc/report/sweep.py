@@ -99,7 +99,7 @@ def _pictures(rows: pd.DataFrame) -> dict[str, str]:
     pictures[f"How large the outbreaks get, {at}."] = picture(plots.sizes, chosen, cumulative=True)
     caption = f"All infections so far, {at}: {shown}."
     pictures[caption] = picture(plots.curves, chosen, cumulative=True, band=band)
-    pictures[f"New infections in each step, {at}."] = picture(plots.curves, chosen)
+    pictures[f"New infections over time, {at}."] = picture(plots.curves, chosen)
     if not blocked.empty and "vaccinations_2" in rows:
         pictures["How each method divides the budget."] = picture(plots.split, rows)
     return pictures

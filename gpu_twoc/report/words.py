@@ -8,7 +8,7 @@ from typing import Any
 
 from gpu_twoc.model.options import PER_UNIT
 from gpu_twoc.sweeps import FILE, FUNCTION, RELIABLE
-from gpu_twoc.sweeps.entries import thresholds
+from gpu_twoc.sweeps.entries import course, members, thresholds
 from gpu_twoc.sweeps.entries.seeding import SIZE, is_unknown
 from gpu_twoc.sweeps.entries.spelling import percent, spell_threshold
 from gpu_twoc.sweeps.results import Record
@@ -66,16 +66,31 @@ def title(row: Any, record: Record, but: str = "") -> str:
 def settings(record: Record) -> list[tuple[str, str]]:
     """Each label and setting of a sweep, with what it means."""
     given = record["settings"]
-    weighted = any(graph.get("weighted") for graph in record["graphs"].values())
+    weighted = any(
+        graph.get("weighted") and "time" not in graph for graph in record["graphs"].values()
+    )
+    times = {label: graph["time"] for label, graph in record["graphs"].items() if "time" in graph}
     found = [
         (_threshold_name(label, record), _threshold(entry, weighted))
         for label, entry in record["thresholds"].items()
     ]
+    tries = "; with times, each recorded contact is a try of its own" * bool(times)
+    tries += "; without times, there is a try in each infectious step" * (
+        given.get("infectious") is not None and len(times) < len(record["graphs"])
+    )
     for label, entry in record["transmissions"].items():
-        found += [(f"transmission {label}", _transmission(entry))] if label != RELIABLE else []
+        found += (
+            [(f"transmission {label}", _transmission(entry) + tries)] if label != RELIABLE else []
+        )
     found += [(f"seeding {label}", _seeding(label, record)) for label in record["seedings"]]
     found += [(f"method {label}", _method(entry)) for label, entry in record["methods"].items()]
-    found += [(name, f"as listed in {given[key]}") for key, name in _FILES.items() if key in given]
+    found += [(name, members(given[key])) for key, name in _FILES.items() if key in given]
+    found += [(f"contacts of {k}", course.contacts_in_words(time)) for k, time in times.items()]
+    if times or course.has_periods(given):
+        found.append(("illness", f"a node is {course.illness_in_words(given, bool(times))}"))
+    if times:
+        start = course.start_in_words(given.get("start", 0))
+        found.append(("start", f"the seeds are infected {start}"))
     found.append(("contagions", str(given["contagions"])))
     if given.get("max_steps") is not None:
         found.append(("last step", f"the spread is followed up to step {given['max_steps']:,}"))
@@ -138,7 +153,7 @@ def _seeding(label: str, record: Record) -> str:
     if used := [f"the {core}-core of {graph}" for graph, core in cores.items() if core]:
         words += f" ({', '.join(used)})"
     if "among" in entry:
-        words += f"; drawn among those in {entry['among']}"
+        words += f"; drawn among {members(entry['among'])}"
     if "mix" in entry:
         words += f"; contagions are mixed {':'.join(map('{:g}'.format, entry['mix']))}"
     return words

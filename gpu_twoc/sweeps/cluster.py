@@ -26,7 +26,7 @@ from gpu_twoc.sweeps.cells import Computer, Earlier, Result, Task, failed
 from gpu_twoc.sweeps.config import Sweep
 
 try:
-    import cloudpickle
+    import cloudpickle  # type: ignore[import-untyped]
     import distributed
     from distributed.comm.addressing import resolve_address
 except ImportError as error:

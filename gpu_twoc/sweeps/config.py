@@ -20,7 +20,7 @@ from typing import Any, TypeVar
 import numpy as np
 from torch import Tensor
 
-from gpu_twoc.blocking.methods import METHODS, budget_for, check_budget
+from gpu_twoc.blocking.methods import METHODS, _refuse_time, budget_for, check_budget
 from gpu_twoc.estimation import check_samples
 from gpu_twoc.files.plans import read_plan
 from gpu_twoc.formats.datasets import NAMES, open_graph
@@ -32,12 +32,14 @@ from gpu_twoc.model.chance import transmission_of
 from gpu_twoc.model.options import OPTIONS, Model, check_model_options, check_option
 from gpu_twoc.model.random_seeds import RandomSeeds, SeedDraw
 from gpu_twoc.model.sparse import Sparse
+from gpu_twoc.model.time.course import course_of
 from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.progress import notice
 from gpu_twoc.sweeps import FILE, IN_MEMORY, RELIABLE, UNBLOCKED, Cell, own
 from gpu_twoc.sweeps.entries import (
     Table,
     check_keys,
+    course,
     located,
     seeding,
     thresholds,
@@ -105,6 +107,7 @@ def _sweep(table: Mapping[str, Any], folder: Path | None) -> Sweep:
     transmissions = _entries(given, "transmission", _transmission)
     drawn = list(map(thresholds.is_drawn, written.values()))
     chance = all(drawn) or all(unknown) or RELIABLE not in transmissions
+    chance = chance or course.is_drawn(settings)
     found = _entries(given, "methods", partial(_method, settings, bound, chance), needed=False)
     methods = {label: entry for label, (entry, _) in found.items() if label != UNBLOCKED}
     functions = {label: function for label, (_, function) in found.items() if function is not None}
@@ -119,10 +122,14 @@ def _sweep(table: Mapping[str, Any], folder: Path | None) -> Sweep:
         raise ValueError(f"runs has no effect where all seeds come from {where}; leave it out")
     if "runs" in table and not any(map(seeding.is_drawn, seedings.values())):
         raise ValueError("runs has no effect with unknown seeds, which samples draw; leave it out")
-    if list(transmissions) == [RELIABLE] and not any(drawn) and not any(unknown):
+    if list(transmissions) == [RELIABLE] and not any([*drawn, *unknown, chance]):
         del settings["samples"]  # so that the folder can still take cells with any number
     graphs = _entries(given, "graphs", partial(_graph, folder))
     sweep = Sweep(graphs, seedings, written, transmissions, methods, budgets, settings, functions)
+    if all(graph.timed for graph in graphs.values()):  # or else those cells fail alone
+        for label, entry in methods.items():
+            with within(f"method {label} on graph {next(iter(graphs))}"):
+                _refuse_time(entry["method"], bool(entry.get("bound")))
     for name in graphs:
         _add_thresholds(sweep, name, folder)
         _add_runs(sweep, name, "contagions" in table, folder)
@@ -150,11 +157,16 @@ def _implied_contagions(given: Table, seedings: dict[str, Table]) -> int:
 def _settings(given: Table) -> Table:
     """What all cells have in common."""
     named = [name for name in OPTIONS if name != "transmission"]
-    options: Table = {**check_model_options({n: given[n] for n in named if n in given})}
+    written = {name: given[name] for name in named if name in given}
+    for name in course.OPTIONS:  # text is as after the flag, so "12h,1d" is one for each contagion
+        if isinstance(written.get(name), str):
+            written[name] = OPTIONS[name].parse(written[name])
+    options: Table = {**check_model_options(written)}
+    unused = [name for name in course.OPTIONS if options[name] == OPTIONS[name].default]
     return {
         "runs": checks.integer("runs", given["runs"], 1),
         "rng": checks.integer("rng", given["rng"], 0),
-        **{name: options[name] for name in named},
+        **{name: options[name] for name in named if name not in unused},
         "samples": check_samples(given["samples"], 1),
         **{name: plain(given[name]) for name in vaccinations.FILES if given.get(name) is not None},
     }
@@ -166,6 +178,10 @@ def _add_thresholds(sweep: Sweep, name: str, folder: Path | None) -> None:
     for label, transmission in sweep.transmissions.items():
         with within(f"transmission {label} on graph {name}"):
             transmission_of(transmission, graph, options["contagions"])
+        if graph.timed or course.has_periods(options) or "start" in options:
+            with within(f"graph {name}"):
+                model = check_model_options(options | {"transmission": transmission})
+                course_of(model, graph, options["contagions"], None)
     for (label, entry), transmission in product(
         sweep.thresholds.items(), sweep.transmissions.values()
     ):
@@ -232,9 +248,8 @@ def _add_plans(sweep: Sweep, name: str, folder: Path | None) -> None:
                 states = runs.unknown or runs.seeds.dense(graph.device)
                 path = located("path", key.path, folder)
                 sweep.plans[key] = Sparse.of(read_plan(path, graph, states, contagions=contagions))
-            plan, given = (
-                one and one.dense(graph.device) for one in (sweep.plans[key], runs.blocked)
-            )
+            plan = sweep.plans[key].dense(graph.device)
+            given = None if runs.blocked is None else runs.blocked.dense(graph.device)
             shared = bool(sweep.methods[cell.method].get("shared"))
             own.new_vaccinations(
                 plan, sweep.count(cell), shared, given, sweep.eligible[name], graph.labels
@@ -272,7 +287,7 @@ def _graph(folder: Path | None, entry: Any) -> tuple[str, Graph]:
     if isinstance(entry, Mapping) and "graph" in entry and "path" not in entry:
         if isinstance(entry["graph"], str | os.PathLike):
             raise ValueError("a file or a data set's name goes under the key path")
-        check_keys(entry, ["graph", "weight", "label"])
+        check_keys(entry, ["graph", "weight", "time", "step", "between", "cycle", "label"])
         return "", as_graph(**entry).to("cpu")
     options = dict(entry) if isinstance(entry, Mapping) else {"path": entry}
     check_keys(options, [*inspect.signature(read_graph).parameters, "label"])
@@ -285,6 +300,8 @@ def _graph(folder: Path | None, entry: Any) -> tuple[str, Graph]:
         raise ValueError(
             f"giant = false applies to files; the data set {path} is a giant component"
         )
+    if isinstance(options.get("nodes"), str):
+        options["nodes"] = located("nodes", options["nodes"], folder)
     giant, directed = (
         checks.flag(name, options.pop(name, False)) for name in ("giant", "directed")
     )

@@ -8,6 +8,7 @@ module. Lists, sets and dicts that it only refers to are left out, since those a
 
 from __future__ import annotations
 
+import dis
 import hashlib
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Set
@@ -34,7 +35,8 @@ def name_of(function: Any) -> str:
 
 def keywords_for(function: Callable[..., Any], offered: Mapping[str, Any]) -> dict[str, Any]:
     """Those of the `offered` keywords that it takes. Raise if it cannot be called with them."""
-    signature = inspect.signature(function.forward if _is_module(function) else function)
+    called = function.forward if isinstance(function, torch.nn.Module) else function
+    signature = inspect.signature(called)
     takes_all = any(one.kind is one.VAR_KEYWORD for one in signature.parameters.values())
     taken = {k: v for k, v in offered.items() if takes_all or k in signature.parameters}
     try:
@@ -75,7 +77,8 @@ class _Walk:
         if isinstance(value, torch.Tensor):
             if value.layout == torch.strided:
                 yield each((tuple(value.shape), str(value.dtype)))
-                yield value.detach().cpu().reshape(-1).contiguous().view(torch.uint8).numpy().data
+                flat = value.detach().cpu().reshape(-1).contiguous()
+                yield flat.view(torch.uint8).numpy().tobytes()
         elif isinstance(value, np.ndarray):
             yield each((value.shape, str(value.dtype)))
             yield each(tuple(value.flat)) if value.dtype.hasobject else value.tobytes()
@@ -107,7 +110,7 @@ class _Walk:
             yield handed(value.__qualname__)
         elif own and hasattr(value, "__wrapped__"):  # as by `functools.cache`
             yield handed(value.__wrapped__)
-        elif _is_module(value):
+        elif isinstance(value, torch.nn.Module):
             yield handed((type(value), value.state_dict()))
         elif own:
             yield self.digest((type(value), getattr(value, "__dict__", None)), given)
@@ -124,10 +127,4 @@ def _referred_to(function: FunctionType) -> Iterator[Any]:
 
 
 def _globals_in(code: CodeType) -> Iterator[str]:
-    import dis
-
     return (one.argval for one in dis.get_instructions(code) if one.opname == "LOAD_GLOBAL")
-
-
-def _is_module(value: Any) -> Any:
-    return isinstance(value, torch.nn.Module)

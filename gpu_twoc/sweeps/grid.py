@@ -72,7 +72,7 @@ class Sweep:
     def model(self, cell: Cell) -> Table:
         """Every option of a cell's model."""
         options = self.settings | {"transmission": self.transmissions[cell.transmission]}
-        return {name: options[name] for name in OPTIONS}
+        return {name: options.get(name, option.default) for name, option in OPTIONS.items()}
 
     def count(self, cell: Cell) -> int:
         """The vaccinations that a cell's budget allows."""

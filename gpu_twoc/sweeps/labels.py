@@ -14,6 +14,7 @@ from torch import Tensor
 
 from gpu_twoc.model.options import PerUnit
 from gpu_twoc.model.random_seeds import RandomSeeds
+from gpu_twoc.model.time.periods import Period
 from gpu_twoc.runtime import checks
 from gpu_twoc.sweeps import UNBLOCKED
 from gpu_twoc.sweeps.entries import Table
@@ -58,7 +59,7 @@ def plain(value: Any, deep: bool = True, depth: int = 0) -> Any:
         return float(value)
     if isinstance(value, RandomSeeds):
         value = {"unknown": True, **vars(value)}
-    if isinstance(value, PerUnit):
+    if isinstance(value, PerUnit | Period):
         return str(value)
     if isinstance(value, os.PathLike):
         return os.fspath(value)

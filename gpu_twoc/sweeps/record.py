@@ -14,13 +14,16 @@ from typing import Any
 
 import numpy as np
 
-from gpu_twoc.graph import Graph, chances, sources, weights
+from gpu_twoc.graph import Graph, chances, contacts_of, sources, weights
+from gpu_twoc.graph.contacts import Contacts
+from gpu_twoc.graph.periods import time_facts
 from gpu_twoc.model.options import OPTIONS
 from gpu_twoc.model.sparse import Sparse
 from gpu_twoc.model.thresholds import Interacting
 from gpu_twoc.runtime import __version__
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.sweeps import FILE, FUNCTION, IN_MEMORY, draws_seeds
+from gpu_twoc.sweeps.entries.course import contacts_in_words
 from gpu_twoc.sweeps.entries.vaccinations import FILES
 from gpu_twoc.sweeps.grid import Sweep
 from gpu_twoc.sweeps.results import ENTRIES, FORMAT, Record, finished_methods
@@ -63,7 +66,8 @@ def _read_from_files(sweep: Sweep, counts: _Counts) -> Iterator[tuple[str, str, 
     def vaccinations(graph: str, seeding: str, table: Sparse) -> list[Array]:
         """One row stands for all, if they are alike."""
         runs, one = min(counts[graph][seeding], table.shape[0]), table.part(0, 1)
-        alike = all(map(np.array_equal, table.part(0, runs), one.take(np.zeros(runs, np.int64))))
+        pairs = zip(table.part(0, runs), one.take(np.zeros(runs, np.int64)), strict=True)
+        alike = all(np.array_equal(np.asarray(own), np.asarray(first)) for own, first in pairs)
         return arrays(graph, seeding, one if alike else table)
 
     if "weight" in sweep.transmissions:
@@ -104,13 +108,27 @@ def _of_method(label: str) -> str:
 def _described(graph: Graph) -> dict[str, Any]:
     labels = json.dumps([str(label) for label in graph.labels.tolist()]).encode()
     values = [] if (given := weights(graph)) is None else [given]
-    return {
+    described: dict[str, Any] = {
         "nodes": graph.num_nodes,
         "edges": graph.num_edges,
         "directed": graph.directed,
         "integer_labels": graph.labels.dtype.kind == "i",
         "fingerprint": _fingerprint(*sources(graph), *values, text=labels),
     } | ({"weighted": True} if values else {})
+    if (found := contacts_of(graph)) is not None:
+        _, length, in_seconds = found.calendar
+        described["time"] = {**(time_facts(graph) or {}), "step_length": length}
+        described["time"] |= {"in_seconds": in_seconds, "fingerprint": _of_contacts(found, graph)}
+    return described
+
+
+def _of_contacts(found: Contacts, graph: Graph) -> str:
+    """Whatever the order of the rows."""
+    ends = [found.tails, found.heads]
+    ends = ends if graph.directed else [np.minimum(*ends), np.maximum(*ends)]
+    columns = [one for one in (*ends, found.firsts, found.lasts, found.tries) if one is not None]
+    order = np.lexsort(columns)
+    return _fingerprint(*(column[order] for column in columns))
 
 
 def _fingerprint(*arrays: Array, text: bytes = b"") -> str:
@@ -165,15 +183,14 @@ def _without_unused(earlier: Record, record: Record, folder: Path) -> Record:
 
 def _changes(earlier: Record, record: Record) -> Iterator[str]:
     """How the same name stands for one thing in `earlier` and for another in `record`."""
-    defaults = {name: option.default for name, option in OPTIONS.items()}  # for older folders
+    defaults = {name: option.default for name, option in OPTIONS.items()}
     unset = dict.fromkeys(FILES)
-    settings = defaults | unset | earlier["settings"], unset | record["settings"]
+    settings = defaults | unset | earlier["settings"], defaults | unset | record["settings"]
     for name, was, now in _differing(*settings):
         hint = ", and it can only be raised" * (name == "runs")
         yield f"{name} was {json.dumps(was)} and is now {json.dumps(now)}{hint}"
     for label, *graphs in _differing(earlier["graphs"], record["graphs"]):
-        shape = "{nodes:,} nodes, {edges:,} edges and the fingerprint {fingerprint:.12}"
-        was, now = (shape.format(**graph) for graph in graphs)
+        was, now = map(_in_words, graphs)
         yield f"graph {label} has changed; it had {was}, and now has {now}"
     for key in ENTRIES[1:]:
         for label, was, now in _differing(earlier[key], record[key]):
@@ -193,6 +210,13 @@ def _changes(earlier: Record, record: Record) -> Iterator[str]:
                 f"seeding {label} now draws other seeds on graph {graph}, as another version of "
                 "NumPy or gpu-twoc can"
             )
+
+
+def _in_words(graph: dict[str, Any]) -> str:
+    shape = "{nodes:,} nodes, {edges:,} edges and the fingerprint {fingerprint:.12}".format(**graph)
+    if (time := graph.get("time")) is None:
+        return shape
+    return f"{shape} (contacts: {contacts_in_words(time)}; {time['fingerprint']:.12})"
 
 
 def _is_in_memory(name: str, record: Record) -> bool:

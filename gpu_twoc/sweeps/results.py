@@ -94,6 +94,10 @@ def load_results(
         ]
     if samples:
         frame["unknown_seeds"] = frame["seeding"].isin(unknown)
+    if "curve_steps" in frame:
+        frame["curve_steps"] = frame["curve_steps"].fillna(1).astype("int64")
+    times = {label: one["time"] for label, one in record["graphs"].items() if "time" in one}
+    frame.attrs["steps"] = {k: [one["step_length"], one["in_seconds"]] for k, one in times.items()}
     frame.attrs["numbers"] = numbers_of(record)
     # So that a labelled method keeps its look in a plot of any selection of rows.
     frame.attrs["methods"] = {label: entry["method"] for label, entry in record["methods"].items()}

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 import gpu_twoc as tc
 from gpu_twoc import blocking
 from gpu_twoc.plots import drawing
-from gpu_twoc.report import plan as plan_page
+from gpu_twoc.report import charts
 from tests.report.reading import tables, words
 
 pytestmark = pytest.mark.usefixtures("files")
@@ -36,7 +36,7 @@ def error_over_both(counts):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    monkeypatch.setattr(plan_page, "picture", lambda *_, **__: "data:,")
+    monkeypatch.setattr(charts, "picture", lambda *_, **__: "data:,")
 
 
 def test_small_means_and_errors_keep_their_digits(run, record):
@@ -81,8 +81,8 @@ def test_a_shared_plans_errors_count_the_seeds_that_were_drawn(run, record):
     assert found["standard_error"] == pytest.approx(error_over_both(after))
     assert found["prevented_standard_error"] == pytest.approx(error_over_both(before - after))
     assert float(rows(out)["degree"][1]) == pytest.approx(error_over_both(after), rel=0.05)
-    header, *shown = tables(Path("page.html").read_text("utf-8"))[1]
-    errors = [float(row[header.index("standard error")]) for row in shown]
+    shown = {name: fields for name, *fields in tables(Path("page.html").read_text("utf-8"))[-1]}
+    errors = list(map(float, shown["standard error"]))
     assert errors == pytest.approx([error_over_both(before), error_over_both(after)], rel=0.05)
 
 
@@ -123,16 +123,15 @@ def test_a_shared_plans_maps_show_the_risk_over_all_runs(run, monkeypatch, chanc
         return "data:,"
 
     maps = []
-    monkeypatch.setattr(plan_page, "picture", draw)
+    monkeypatch.setattr(charts, "picture", draw)
     monkeypatch.setattr(drawing, "_draw_risk", lambda ax, at, risk, *_: maps.append(risk.tolist()))
     Path("parts.txt").write_text("a b\nc d\nd e\n")
     Path("ill.csv").write_text("run,node,state\n0,a,1\n1,c,1\n2,c,1\n3,e,1\n")
     Path("other.csv").write_text("run,node,state\n0,a,1\n1,c,1\n")
     line = "block parts.txt --threshold 1 --contagions 1 --budget 1 --method degree --shared"
     run(f"{line} --seeds ill.csv --fresh-seeds other.csv --report page.html {chance}")
-    fitted = [[0.25, 0.25, 0.75, 0.75, 0.75], [0.25, 0.25, 0.5, 0.25]]  # d is vaccinated
-    assert maps == [*fitted, [0.5] * 5, [0.5, 0.5, 0.5, 0]]
-    assert "in run 0" not in Path("page.html").read_text("utf-8")
+    assert maps == [[0.5] * 5, [0.5, 0.5, 0.5, 0]]  # on the fresh seeds; d is vaccinated
+    assert "in the first outbreak" not in Path("page.html").read_text("utf-8")
 
 
 def test_where_all_is_certain_an_estimate_in_the_plan_changes_nothing(record, monkeypatch):

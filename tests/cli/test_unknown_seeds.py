@@ -113,10 +113,10 @@ def test_a_plan_has_one_table_and_holds_for_any_seeds(run, record):
     page = Path("plan.html").read_text()
     for text in out, words(page), Path("curves.svg").read_text():
         assert not {"fitted", "fresh"} & set(text.split())
-    assert f"prevents {1 - found['mean_new_infections'] / 5:.1%} of new" in words(page)
-    assert "New infections include the other seeds" in words(page)
-    assert tables(page)[0][1] == ["=c", "2", "100%"]
-    assert words(page).count("Each node's risk") == 2
+    assert f"which is {1 - found['mean_new_infections'] / 5:.1%}" in words(page)
+    assert "The first cases are counted too" in words(page)
+    assert tables(page)[0][1][:2] == ["1", "=c in contact with 2; own risk 100%"]
+    assert words(page).count("Each person's risk") == 2
     assert {"vaccinated (1)", "risk of infection"} <= drawn(page)
 
 

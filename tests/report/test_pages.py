@@ -9,9 +9,10 @@ import torch
 
 import gpu_twoc as tc
 from gpu_twoc.cli import main
+from gpu_twoc.report import charts, sweep, write_plan_report, write_report
 from gpu_twoc.report import plan as plan_page
-from gpu_twoc.report import sweep, write_plan_report, write_report
 from gpu_twoc.sweeps.summary import summary_text
+from gpu_twoc.sweeps.trials import FRESH, Trial
 from tests.report.reading import drawn, tables, words
 from tests.sweeps.grids import COOPERATING, grid, snapshot
 
@@ -27,7 +28,7 @@ def page(tmp_path):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    for module in (sweep, plan_page):
+    for module in (sweep, charts):
         monkeypatch.setattr(module, "picture", lambda *_, **__: "data:,")
 
 
@@ -75,7 +76,7 @@ def test_clear_wins_are_counted_apart_from_ties(tmp_path, page, no_pictures, mon
 
     def opening(budgets):
         monkeypatch.setattr(
-            sweep, "load_results", lambda _: results[results["budget"].isin(budgets)]
+            sweep, "load_results", lambda *_, **__: results[results["budget"].isin(budgets)]
         )
         write_report(tmp_path / "results", page)
         return words(page.read_text("utf-8")).partition("Share of new")[0]
@@ -167,14 +168,21 @@ def test_the_page_never_replaces_the_results(tmp_path, page, capsys):
 def test_a_plans_page_names_whom_to_vaccinate_and_labels_stay_text(page):
     plan = tc.block(LINE, {"Ann": 1}, budget=1, eligible={SCRIPT}, blocked={"Flo"}, **ONE)
     baseline = tc.simulate(LINE, {"Ann": 1}, blocked={"Flo"}, **ONE)
-    write_plan_report(page, plan, baseline, {SCRIPT: SCRIPT})
+    write_plan_report(
+        page,
+        plan,
+        [Trial(plan.outcome, baseline)],
+        settings={SCRIPT: SCRIPT},
+        command=SCRIPT,
+        assumed=[SCRIPT],
+    )
     markup = page.read_text("utf-8")
     text = words(markup)
-    assert (
-        "With 1 vaccination, the plan prevents 75.0% of new infections. They go from 4 to 1."
-        in text
-    )
-    assert tables(markup)[0][1:] == [[SCRIPT, "2", "yes"]]
+    assert "With 1 dose, the number who fall ill goes from 4 to 1." in text
+    assert "The plan prevents 3, which is 75.0%." in text
+    assert tables(markup)[0][1:] == [
+        ["1", f"{SCRIPT} in contact with 2; falls ill without the plan", "3", "1"]
+    ]
     assert "with or without the plan Flo." in text
     assert {SCRIPT, "$x^$", "saved (2)", "vaccinated (1)", "vaccinated already (1)"} <= drawn(
         markup
@@ -189,11 +197,14 @@ def test_plans_that_differ_are_listed_by_run_as_far_as_there_is_room(page, monke
     plan = tc.block(LINE, seeds, budget=1, method="mcich", **ONE)
     plan = replace(plan, lower_bound=torch.tensor([1, 0, 0, 0]), optimal=torch.zeros(4).bool())
     monkeypatch.setattr(plan_page, "_MOST_LISTED", 2)
-    write_plan_report(page, plan, tc.simulate(LINE, seeds, **ONE), {})
+    write_plan_report(page, plan, [Trial(plan.outcome, tc.simulate(LINE, seeds, **ONE))])
     markup = page.read_text("utf-8")
-    assert [row[:2] for row in tables(markup)[0][1:]] == [["Eve", "75.0%"], ["Bo", "25.0%"]]
-    assert "run 0 Bo. run 1 Eve. The other 2 runs" in words(markup)
-    assert "no plan within this budget leaves fewer than 0.25 new" in words(markup)
+    assert [[who.split()[0], share] for who, share in tables(markup)[0][1:]] == [
+        ["Eve", "75.0%"],
+        ["Bo", "25.0%"],
+    ]
+    assert "run 0 Bo. run 1 Eve. The other 2 plans" in words(markup)
+    assert "no plan with so many doses leaves fewer than 0.25 on average" in words(markup)
 
 
 def test_a_shared_plan_under_chance_leads_with_fresh_seeds_against_their_own_baseline(page):
@@ -202,22 +213,37 @@ def test_a_shared_plan_under_chance_leads_with_fresh_seeds_against_their_own_bas
         LINE, {"Ann": 1}, budget=1, eligible={"Bo"}, method="degree", shared=True, **model
     )
     fresh = [tc.estimate(LINE, {"Eve": 1}, blocked=b, **model) for b in (plan.blocked[0], None)]
-    write_plan_report(page, plan, tc.estimate(LINE, {"Ann": 1}, **model), {}, tuple(fresh))
+    fitted = Trial(plan.estimate, tc.estimate(LINE, {"Ann": 1}, **model))
+    write_plan_report(page, plan, [fitted, Trial(*fresh, FRESH)])
     markup = page.read_text("utf-8")
     share = float(1 - fresh[0].mean / fresh[1].mean)
-    assert f"from fresh seeds, the plan prevents {share:.1%}" in words(markup)
-    assert "fitted to, the plan prevents 100%" in words(markup)
-    header, without, _ = tables(markup)[1]
-    assert without[header.index("standard error")] == f"{float(fresh[1].standard_error):.2g}"
+    assert f"which is {share:.1%}" in words(markup)
+    assert re.search(r"chosen for, the number goes from [\d.]+ to 0\.", words(markup))
+    assert float(tables(markup)[0][1][-1]) == pytest.approx(float(fresh[0].mean), abs=0.051)
+    assert tables(markup)[-1][2][:2] == ["standard error", f"{float(fresh[1].standard_error):.2g}"]
     assert "risk of infection" in drawn(markup)
+
+
+@pytest.mark.usefixtures("no_pictures")
+@pytest.mark.parametrize(
+    ("rival", "verdict"), [("Bo", "worse"), ("$x^$", "no better"), ("Flo", "")]
+)
+def test_the_page_says_if_a_simple_rule_does_as_well(page, rival, verdict):
+    plan = tc.block(LINE, {"Ann": 1}, budget=1, eligible={"$x^$"}, method="degree", **ONE)
+    baseline, theirs = (tc.simulate(LINE, {"Ann": 1}, blocked=b, **ONE) for b in (None, {rival}))
+    write_plan_report(page, plan, [Trial(plan.outcome, baseline, rivals={"degree": [theirs]})])
+    said = re.findall(r"This plan does (.*?) than", words(page.read_text("utf-8")))
+    assert said == [verdict] * bool(verdict)
 
 
 def test_a_baseline_that_does_not_go_with_the_plan_is_refused(page):
     plan = tc.block(LINE, {"Ann": 1}, budget=1, method="degree", **ONE)
     with pytest.raises(ValueError, match=r"same runs and samples, got \[1\] and \[2\]"):
-        write_plan_report(page, plan, tc.simulate(LINE, [{"Ann": 1}] * 2, **ONE), {})
+        write_plan_report(
+            page, plan, [Trial(plan.outcome, tc.simulate(LINE, [{"Ann": 1}] * 2, **ONE))]
+        )
     with pytest.raises(TypeError, match="compared with an Outcome"):
-        write_plan_report(page, plan, plan, {})
+        write_plan_report(page, plan, [Trial(plan.outcome, plan)])
     with pytest.raises(ValueError, match=r"end its name in \.html"):
-        write_plan_report(page.with_suffix(".csv"), plan, plan.outcome, {})
+        write_plan_report(page.with_suffix(".csv"), plan, [Trial(plan.outcome, plan.outcome)])
     assert not list(page.parent.iterdir())

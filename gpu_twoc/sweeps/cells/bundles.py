@@ -88,12 +88,12 @@ class Bundle:
             alike.setdefault((cell.threshold, done), []).append(cell)
         for (threshold, done), cells in alike.items():
             problem = self.problems[threshold]
-            for one in self._choices(without_first(problem, done) if done else problem, cells):
-                if old := kept.get(one.cell):
-                    choice = continued(old.choice, one.choice)
-                    yield _Chosen(one.cell, choice, old.seconds + one.seconds)
+            problem = without_first(problem, done) if done else problem
+            for cell, choice, seconds in self._choices(problem, cells):
+                if old := kept.get(cell):
+                    yield _Chosen(cell, continued(old.choice, choice), old.seconds + seconds)
                 else:
-                    yield one
+                    yield _Chosen(cell, choice, seconds)
 
     def _choices(self, problem: Problem, cells: list[Cell]) -> Iterator[_Chosen]:
         """For cells that differ only in their budget."""

@@ -17,7 +17,8 @@ from gpu_twoc.graph import Graph, derived
 from gpu_twoc.runtime import __version__
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.simulation import Outcome
-from gpu_twoc.sweeps import Cell
+from gpu_twoc.sweeps import Cell, curves
+from gpu_twoc.sweeps.curves import Binned
 from gpu_twoc.sweeps.means import Means
 from gpu_twoc.sweeps.results import completed
 
@@ -36,6 +37,7 @@ class Rows(NamedTuple):
     final: Array
     curve: Array
     chosen: Array
+    width: int | None  # the steps in an entry of `curve`, where time plays a part
 
     @classmethod
     def of(cls, plan: Plan, chosen: torch.Tensor, fresh: Outcome | None) -> Rows:
@@ -43,12 +45,15 @@ class Rows(NamedTuple):
         outcome = plan.outcome
         tensors = [outcome.new_infections, outcome.fraction, plan.lower_bound, plan.optimal]
         tensors += [fresh.new_infections, fresh.fraction] if fresh else [None, None]
-        tensors += [outcome.final, outcome.curve, chosen]
-        return cls._make(None if one is None else one.cpu().numpy() for one in tensors)
+        arrays = [None if one is None else one.cpu().numpy() for one in [*tensors, outcome.final]]
+        if outcome._kept.course is None:
+            return cls._make([*arrays, outcome.curve.cpu().numpy(), chosen.cpu().numpy(), None])
+        counts, width = curves.by_run(outcome)
+        return cls._make([*arrays, counts[..., 0], chosen.cpu().numpy(), width])
 
     def part(self, runs: slice) -> Rows:
         """Some runs, with their curves as long as if they had been simulated alone."""
-        rows = Rows._make(None if one is None else one[runs] for one in self)
+        rows = Rows._make(one[runs] if isinstance(one, np.ndarray) else one for one in self)
         steps = np.flatnonzero(rows.curve.any((0, 2))).max(initial=0)
         return rows._replace(curve=rows.curve[:, : steps + 1])
 
@@ -67,6 +72,10 @@ def parquet_of(
 ) -> bytes:
     """The file of a cell whose budget is `count` vaccinations."""
     runs, nodes = rows.final.shape
+    mean = None if sampled is None else curves.totals(sampled.estimate)
+    if rows.width and mean:  # one width serves both
+        own = Binned(rows.curve, rows.width).widened(mean.width)
+        rows, mean = rows._replace(curve=own.counts, width=own.width), mean.widened(own.width)
     labels = {name: [label] * runs for name, label in cell._asdict().items()}
     transmission = labels.pop("transmission")
     columns = {
@@ -84,12 +93,15 @@ def parquet_of(
         "fresh_fraction": _column(rows.fresh_fraction, runs, pa.float64()),
         **_details(rows, graph),
     }
-    if sampled is not None:
+    if rows.width:
+        columns["curve_steps"] = np.full(runs, rows.width, np.int64)
+    if sampled is not None and mean is not None:
         columns |= {"transmission": transmission, "samples": np.full(runs, sampled.samples)}
         for prefix, means in ("", sampled.fitted), ("fresh_", sampled.fresh):
             for name in Means._fields:
                 columns[prefix + name] = _column(getattr(means, name, None), runs, pa.float64())
-        columns |= _over_samples(sampled.estimate)
+        sizes = sampled.estimate.new_infections[:, :_SIZES_KEPT].cpu().numpy()
+        columns |= {"mean_curve": _rows(mean.counts), "sample_new_infections": _rows(sizes)}
     table = completed(pa.table(columns, metadata={"gpu-twoc": __version__}), cell.transmission)
     sink = pa.BufferOutputStream()
     pq.write_table(table, sink, compression="zstd", write_page_checksum=True)
@@ -132,23 +144,14 @@ def _details(rows: Rows, graph: Graph) -> dict[str, Any]:
     runs, _, contagions = curve.shape
     states = np.array([_tally(row, 2**contagions) for row in rows.final], np.int64)
     places = np.flatnonzero(blocked != 0)
-    vaccinations, curves, chosen = {}, {}, {}
+    vaccinations, by_step, chosen = {}, {}, {}
     for c in range(contagions):
         run, node = np.divmod(places[blocked.ravel()[places] & (1 << c) != 0], graph.num_nodes)
         used = vaccinations[f"vaccinations_{c + 1}"] = np.bincount(run, minlength=runs)
-        curves[f"curve_{c + 1}"] = _rows(curve[:, :, c])
+        by_step[f"curve_{c + 1}"] = _rows(curve[:, :, c])
         chosen[f"blocked_{c + 1}"] = _lists(used, derived(graph, _label_texts).take(node))
     by_state = {f"state_{state}": counts for state, counts in enumerate(states.T)}
-    return by_state | vaccinations | curves | chosen
-
-
-def _over_samples(estimate: Estimate) -> dict[str, Any]:
-    """What the plots show of each run's samples."""
-    found = {
-        "mean_curve": estimate.curve.cpu().numpy().sum(2),
-        "sample_new_infections": estimate.new_infections[:, :_SIZES_KEPT].cpu().numpy(),
-    }
-    return {name: _rows(values) for name, values in found.items()}
+    return by_state | vaccinations | by_step | chosen
 
 
 def _tally(states: Array, kinds: int) -> Any:

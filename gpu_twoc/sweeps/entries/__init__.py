@@ -6,6 +6,7 @@ into what Python takes, and leave the checking of values to the model.
     spelling       text such as "2%", to an entry and back; `--help` imports it
     thresholds     a threshold
     seeding        seed sets, drawn or read, or seeds that are unknown
+    course         periods and the start, in words
     vaccinations   who may be vaccinated, and who has been
 """
 
@@ -32,6 +33,14 @@ def located(name: str, path: Any, folder: Path | None) -> str | Path:
     if not isinstance(path, str):
         raise TypeError(f"{name} must be a file's name, got {reprlib.repr(path)}")
     return path if folder is None else folder / Path(path).expanduser()
+
+
+def members(text: str) -> str:
+    """The nodes that a file or an attribute gives, in words."""
+    attribute, chooses, values = text.partition("=")
+    if not chooses or ":" in attribute:
+        return f"those {'with' if chooses else 'in'} {text}"
+    return f"those whose {attribute} is {' or '.join(values.split(','))}"
 
 
 @contextmanager

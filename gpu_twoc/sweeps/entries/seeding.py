@@ -5,7 +5,8 @@
     {path}                             `read_seeds`
     {states}                           in Python, the seed sets themselves
 
-`among` names a file. Seed sets may have `fresh`: other ones to judge a shared plan on, as a file
+`among` and `path` name a file or an attribute.
+ Seed sets may have `fresh`: other ones to judge a shared plan on, as a file
 or as states. Without it, those are the ones that the same generator draws next.
 """
 
@@ -18,6 +19,7 @@ import numpy as np
 from torch import Tensor
 
 from gpu_twoc.files.among import read_among
+from gpu_twoc.files.attributes import table_for
 from gpu_twoc.files.seeds import read_seeds
 from gpu_twoc.graph import Graph
 from gpu_twoc.model.options import MAX_CONTAGIONS
@@ -28,7 +30,7 @@ from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.runtime.pending import Pending
 from gpu_twoc.sweeps import draws_seeds
-from gpu_twoc.sweeps.entries import Table, check_keys, located, thresholds
+from gpu_twoc.sweeps.entries import Table, check_keys, members, thresholds
 from gpu_twoc.sweeps.entries.spelling import count_or_share, percent
 
 RUNS, SIZE = 100, 20
@@ -80,7 +82,9 @@ def seeds_of(
         if key not in entry:
             return None
         if key == "path" or isinstance(entry[key], str):
-            return read_seeds(located(key, entry[key], folder), graph, contagions=contagions)
+            return read_seeds(
+                table_for(key, entry[key], graph, folder, "state"), graph, contagions=contagions
+            )
         states = graph_and_states(graph, entry[key], contagions, pending := Pending())[1]
         pending.settle()
         return states.cpu()
@@ -94,7 +98,9 @@ def seeds_of(
         )
     options, among = {key: entry[key] for key in DRAWING if key in entry}, None
     if "among" in entry:
-        among = options["among"] = read_among(located("among", entry["among"], folder), graph)
+        among = options["among"] = read_among(
+            table_for("among", entry["among"], graph, folder, "weight"), graph
+        )
     seeds: list[Any] = [RandomSeeds(**options)]
     if not is_unknown(entry):
         random = np.random.default_rng(rng)
@@ -135,7 +141,7 @@ def in_words(entry: Table, core: int | None = None) -> str:
     size, core = entry.get("size", SIZE), entry.get("core") if core is None else core
     amount = f"{percent(size)} of the nodes" if isinstance(size, float) else f"{size:,}"
     words = f"{entry['method']} seeding of {amount}" + (f" from the {core}-core" if core else "")
-    words += f" among those in {entry['among']}" if "among" in entry else ""
+    words += f" among {members(entry['among'])}" if "among" in entry else ""
     return words + (
         f", mixed {':'.join(map('{:g}'.format, entry['mix']))}" if "mix" in entry else ""
     )

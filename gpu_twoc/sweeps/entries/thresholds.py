@@ -19,13 +19,14 @@ from typing import Any
 
 import torch
 
+from gpu_twoc.files.attributes import table_for
 from gpu_twoc.files.thresholds import read_thresholds
 from gpu_twoc.graph import Graph
 from gpu_twoc.model.batch import make_batch
 from gpu_twoc.model.options import Model, ModelOptions
 from gpu_twoc.model.thresholds import Interacting, RandomThreshold, fractional_threshold
 from gpu_twoc.runtime import checks
-from gpu_twoc.sweeps.entries import check_keys, located
+from gpu_twoc.sweeps.entries import check_keys
 from gpu_twoc.sweeps.entries.spelling import RANDOM, parse_threshold, percent, spell_threshold
 
 INTERACTING = ("t01", "t02", "t13", "t23")
@@ -74,13 +75,15 @@ def threshold_of(
 
     `warn` is told the doubts about the model.
     """
-    counted = graph
-    if graph.weighted and isinstance(options["transmission"], str):  # a source then counts 1
-        counted = replace(graph, _weights=None, _chances=None, _derived={})
+    counted = graph  # or with no weights, where a source counts 1
+    if graph.timed or (graph.weighted and isinstance(options["transmission"], str)):
+        counted = replace(graph, _weights=None, _chances=None, _contacts=None, _derived={})
     if isinstance(entry, dict) and "path" in entry:
         default = _built(entry["default"], counted) if "default" in entry else None
-        path = located("path", entry["path"], folder)
-        threshold = read_thresholds(path, graph, contagions=options["contagions"], default=default)
+        path = table_for("path", entry["path"], graph, folder, "threshold")
+        threshold = read_thresholds(
+            path, counted, contagions=options["contagions"], default=default
+        )
     else:
         threshold = _built(entry, counted)
     nobody = torch.zeros(graph.num_nodes, dtype=torch.uint8, device=graph.device)

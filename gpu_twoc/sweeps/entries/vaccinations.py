@@ -1,4 +1,4 @@
-"""Who may be vaccinated and who has been, from the files that `FILES` name."""
+"""Who may be vaccinated and who has been, from the files or attributes that `FILES` name."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from gpu_twoc.files.attributes import table_for
 from gpu_twoc.files.marks import read_marks
 from gpu_twoc.graph import Graph
 from gpu_twoc.model.random_seeds import RandomSeeds
-from gpu_twoc.sweeps.entries import located
 
 FILES = ("eligible", "exclude", "blocked")
 
@@ -22,7 +22,7 @@ def eligible_of(
 ) -> Tensor | None:
     """What `eligible` lists, or else everything, less what `exclude` lists: `uint8 [1, nodes]`."""
     listed, barred = (
-        read_marks(located(name, files[name], folder), graph, contagions)
+        read_marks(table_for(name, files[name], graph, folder), graph, contagions)
         if files.get(name) is not None
         else None
         for name in FILES[:2]
@@ -44,6 +44,6 @@ def blocked_of(
         return None
     from gpu_twoc.files.plans import read_plan  # which loads the blocking methods
 
-    path = located("blocked", files["blocked"], folder)
+    path = table_for("blocked", files["blocked"], graph, folder)
     blocked = read_plan(path, graph, states, contagions=contagions)
     return blocked[:1].clone() if torch.equal(blocked, blocked[:1].expand_as(blocked)) else blocked
