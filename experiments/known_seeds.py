@@ -1,10 +1,10 @@
 """`search` on generated cases unlike the paper's grid; docs/search.md has the results.
 
-    python -m experiments.known_seeds [--cases 24] [--rng 2]
+    python -m experiments.known_seeds [--cases 24] [--rng 3]
 
 The cases vary the graph, the seeds, the thresholds and the budget. Each is compared with the best
 of plain minimum cuts, the baselines, `mcich`, `ilp` and ten times the effort. `search` was tuned on
-`--rng 0`. Every plan is recounted by the `torch` back end.
+`--rng 0` and 2. Every plan is recounted by the `torch` back end.
 """
 
 from __future__ import annotations
@@ -164,7 +164,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--cases", type=int, default=24)
-    parser.add_argument("--rng", type=int, default=2)
+    parser.add_argument("--rng", type=int, default=3)
     given = parser.parse_args()
     print_machine()
     warnings.filterwarnings("ignore", "the weights have no effect")  # at threshold 1

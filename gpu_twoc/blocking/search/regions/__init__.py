@@ -3,6 +3,7 @@
     region, shave, anneal, communities, evolve   one contagion of one run, compiled
     moves                                        their kernel
     band, cuts                                   moving a whole border, by a minimum cut
+    places                                       which communities to give up, and which to save
     curves                                       the split of a budget among contagions
     network                                      a run's model in those terms
 

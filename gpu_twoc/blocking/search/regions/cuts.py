@@ -5,6 +5,9 @@ one is one. Where any one source infects, the band of the whole graph holds ever
 cuts give the curve's convex hull exactly. Elsewhere, and between the corners of the hull, episodes
 cut again and again, each time in another band. A band's rim keeps the outbreak in, so a high price
 finds a narrower border, where on the whole graph it would give everyone up.
+
+No price finds a plan that lies above the hull, as where only some communities can be saved. There
+`places` chooses which, and a cut then straightens the border that it leaves.
 """
 
 from __future__ import annotations
@@ -17,6 +20,7 @@ import numpy as np
 from gpu_twoc.blocking.flows import price_at, vertex_cut
 from gpu_twoc.blocking.search.regions.band import band_of
 from gpu_twoc.blocking.search.regions.moves import APPROACH, RECALL, SMOOTH, move
+from gpu_twoc.blocking.search.regions.places import traded
 from gpu_twoc.blocking.search.regions.region import BORDER, SIZE, WORK, Region, load, with_room
 from gpu_twoc.graph.units import LIMIT
 from gpu_twoc.runtime.arrays import Array
@@ -31,6 +35,9 @@ _EXACT, _MOST = 10, 5
 _FIRST, _BY_SEED, _FEW, _BY_SHARE, _REWARD = 0.04, 0.012, 20, 8, 0.15
 _BY_NODE = 500  # an episode waits until it has earned so many arcs for each node of its region
 _FREE = 5  # episodes at the brink that need not be earned, for each round and each gain
+# The work for trading places: where there are no hubs, for each seed beyond a few, and the most.
+_TRADE_EVEN, _TRADE_BY_SEED, _TRADE_MOST = 1, 0.03, 3
+_SMALL = 1000  # nodes, among which the other moves can try all places
 
 
 class Cutter:
@@ -43,6 +50,7 @@ class Cutter:
         self._degrees = np.diff(region.starts).astype(np.int64)
         self._proven: set[Fraction] | None = set() if _is_simple(region) else None
         self._exact = self._earned = self._allowed = 0.0  # the work that is left
+        self._trading_price = 0.0  # where the last trade left it
 
     def round(self, region: Region, allotted: int, budget: int, work: float) -> Region:
         """Improve the curve at the vaccinations now `allotted`, or at the whole `budget`.
@@ -56,6 +64,8 @@ class Cutter:
         self._allowed += _MOST * work
         for target in allotted, budget:
             self._solve(target)
+        if share := _TRADE_EVEN * _is_even(self._degrees) + _TRADE_BY_SEED * seeds:
+            self._trade(allotted or budget, min(share, _TRADE_MOST) * work)
         free = _FREE
         while self._allowed > 0:
             target = allotted if allotted and self._random.random() < 0.6 else budget
@@ -85,6 +95,23 @@ class Cutter:
             begun = int(self._region.totals[WORK])
             self._cut(price, self._region.stamp, 0.0, _EVERYWHERE)
             self._exact -= int(self._region.totals[WORK]) - begun
+
+    def _trade(self, target: int, work: float) -> None:
+        """Choose anew which places the best region within the target gives up."""
+        hull, _ = price_at(self._region.smallest, target)
+        if not hull or not target:
+            return
+        self._move(RECALL, int(self._region.smallest[: target + 1].argmin()))
+        found = traded(self._region, target, self._trading_price or max(float(hull), 1), work)
+        self._trading_price, price = found.price, Fraction(round(4 * found.price), 4)
+        for inside in found.last, found.best:
+            self._region = with_room(self._region)
+            load(self._region, inside)
+        if work >= _BY_NODE * int(self._region.totals[SIZE]):
+            ranks = self._region.stamp * (2 + self._random.random(len(found.best)))
+            self._cut(price, ranks, 0.0, int(self._degrees[found.best].sum()))
+        self._move(SMOOTH, price=price)
+        self._move(APPROACH, target, price)
 
     def _episode(self, target: int, parent: int, price: Fraction) -> None:
         random, totals = self._random, self._region.totals
@@ -157,6 +184,11 @@ def _is_simple(region: Region) -> bool:
     needed = region.thresholds if region.weights is None else region.thresholds[region.targets]
     given = 1 if region.weights is None else region.weights
     return bool(((needed <= given) | (needed >= LIMIT)).all())
+
+
+def _is_even(degrees: Array) -> bool:
+    """Whether a graph is large and has no hubs, and so has many places of about equal worth."""
+    return len(degrees) > _SMALL and bool(2 * degrees.std() < degrees.mean())
 
 
 def _is_brink(smallest: Array, target: int) -> bool:
