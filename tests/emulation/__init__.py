@@ -5,11 +5,13 @@ arguments are held against the kernel's signature (name, order, type, count and 
 grid against CUDA's limits. CuPy checks none of the former.
 """
 
+import atexit
 import ctypes
 import itertools
 import re
 import shutil
 import subprocess
+import tempfile
 import threading
 from contextlib import nullcontext
 from functools import cache
@@ -32,12 +34,12 @@ _PARAMETER = re.compile(r"\s*(?:const )?(\w+)(\*?) (?:__restrict__ )?(\w+)\s*")
 # -fno-gnu-unique keeps the shared memory of two builds in one process apart.
 _COMMON = "-std=c++17 -fPIC -fno-gnu-unique -fno-semantic-interposition -fcf-protection=none"
 _SANITIZE = "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all --param=asan-stack=0"
-# Options for the kernels, and for `device.cpp` and the linker.
+# Options for the kernels, for `device.cpp`, and for the linker.
 _BUILDS = {
-    "fast": ("-O2", "-O1"),
-    "watched": ("-O1 -fsanitize=thread --param=tsan-instrument-func-entry-exit=0", "-O1"),
-    "counted": ("-O0 --coverage", "-O1 --coverage"),
-    "sanitized": (_SANITIZE, _SANITIZE),
+    "fast": ("-O2", "-O2", ""),
+    "watched": ("-O1 -fsanitize=thread --param=tsan-instrument-func-entry-exit=0", "-O2", ""),
+    "counted": ("-O0 --coverage", "-O2", "--coverage"),
+    "sanitized": (_SANITIZE, _SANITIZE, _SANITIZE),
 }
 
 
@@ -62,12 +64,26 @@ def signatures(source):
     }
 
 
+@cache
 def compiler():
     """The path of g++, without which the calling test is skipped."""
     path = shutil.which("g++")
     if not path or b"Free Software Foundation" not in subprocess.check_output([path, "--version"]):
         pytest.skip("emulating the CUDA kernels needs GNU g++")
     return path
+
+
+def _compile(folder, options, *files):
+    subprocess.run([compiler(), *_COMMON.split(), *options.split(), *files], cwd=folder, check=True)
+
+
+@cache
+def _device(options):
+    """`device.cpp` as an object file, which all builds of a process share."""
+    folder = Path(tempfile.mkdtemp())
+    atexit.register(shutil.rmtree, folder)
+    _compile(folder, options, "-c", HERE / "device.cpp")
+    return folder / "device.o"
 
 
 class Emulator:
@@ -83,7 +99,7 @@ class Emulator:
         self.library = ctypes.CDLL(self._build(Path(folder), source, *_BUILDS[build]))
         self.library.launch.restype = ctypes.c_char_p
 
-    def _build(self, folder, source, kernel_options, device_options):
+    def _build(self, folder, source, kernel_options, device_options, linker_options):
         for name, (bound, parameters) in self.signatures.items():
             values = ", ".join(
                 f"*({kind}{star}*)values[{i}]" for i, (kind, star, _) in enumerate(parameters)
@@ -94,12 +110,9 @@ class Emulator:
                 f"{{ {name}({values}); }}\n"
             )
         (folder / "kernels.cpp").write_text(source)
-        for options, files in [
-            (kernel_options, ["-include", HERE / "device.h", "-c", "kernels.cpp"]),
-            (f"{device_options} -shared -Wl,-Bsymbolic", [HERE / "device.cpp", "kernels.o"]),
-        ]:
-            command = [compiler(), *_COMMON.split(), *options.split(), *files]
-            subprocess.run(command, cwd=folder, check=True)
+        _compile(folder, kernel_options, "-include", HERE / "device.h", "-c", "kernels.cpp")
+        objects = _device(device_options), "kernels.o"
+        _compile(folder, f"{linker_options} -shared -Wl,-Bsymbolic", *objects)
         return folder / "a.out"
 
     def install(self, monkeypatch):

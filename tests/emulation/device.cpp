@@ -14,7 +14,6 @@
 
 #include <cstdint>
 #include <string>
-#include <unordered_map>
 #include <vector>
 
 extern char __bss_start[], _end[];  // statics, and so shared memory, lie between these
@@ -40,6 +39,7 @@ struct Tensor { const char* name; char* start; int64_t bytes, item; };
 Fiber fibers[MAX_THREADS];
 alignas(64) char stacks[MAX_THREADS][STACK];
 int started;
+int to_come, stride;  // the threads of the warp that are yet to have their turn, and their order
 void* scheduler[5];
 void (*kernel)(const void* const*);
 const void* const* arguments;
@@ -47,8 +47,9 @@ std::string failure;
 
 // swapcontext would make a system call each time.
 [[gnu::noipa, gnu::no_sanitize_address]] void jump(void** to) { __builtin_longjmp(to, 1); }
-[[gnu::noipa, gnu::no_sanitize_address]] void transfer(void** from, void** to) {
-  if (!__builtin_setjmp(from)) jump(to);
+[[gnu::noipa, gnu::no_sanitize_address]] void resume(int thread) {
+  threadIdx.x = thread;
+  if (!__builtin_setjmp(scheduler)) jump(fibers[thread].context);
 }
 
 void fail(const std::string& message) {
@@ -58,8 +59,8 @@ void fail(const std::string& message) {
 }
 
 // Ends the launch from inside a thread.
-void trap(const std::string& message) {
-  fail(message);
+[[gnu::cold]] void trap(const char* message, const char* subject = "") {
+  fail(std::string(message) + subject);
   jump(scheduler);
 }
 
@@ -76,26 +77,27 @@ void run_thread() {
   getcontext(&context);
   context.uc_stack = {stacks[thread], 0, STACK};
   makecontext(&context, run_thread, 0);
-  threadIdx.x = thread;
+  threadIdx.x = thread, to_come = 0;
   if (!__builtin_setjmp(scheduler)) setcontext(&context);
 }
 
-bool together(const Fiber& a, const Fiber& b) {
-  if (a.kind == b.kind && a.line == b.line && a.file == b.file) return true;
+[[gnu::cold]] bool diverge(const Fiber& a, const Fiber& b) {
   const auto site = [](const Fiber& f) { return f.file + (":" + std::to_string(f.line)); };
   fail("threads diverge between " + site(a) + " and " + site(b));
   return false;
+}
+
+inline bool together(const Fiber& a, const Fiber& b) {
+  return (a.kind == b.kind && a.line == b.line && a.file == b.file) || diverge(a, b);
 }
 
 // Runs a warp to a barrier of the block, or to the end.
 bool run_warp(int first, bool reverse) {
   Fiber* warp = fibers + first;
   for (;;) {
-    for (int i = 0; i < WARP; ++i) {
-      threadIdx.x = first + (reverse ? WARP - 1 - i : i);
-      transfer(scheduler, fibers[threadIdx.x].context);
-      if (!failure.empty()) return false;
-    }
+    to_come = WARP - 1, stride = reverse ? -1 : 1;
+    resume(reverse ? first + WARP - 1 : first);
+    if (!failure.empty()) return false;
     unsigned values[WARP], votes = 0;
     for (int i = 0; i < WARP; ++i) {
       if (!together(warp[0], warp[i])) return false;
@@ -117,7 +119,11 @@ bool watching;
 int64_t block_number, barriers;
 std::vector<Tensor> tensors;
 std::vector<std::vector<Cell>> global_cells;
-std::unordered_map<const char*, Cell> shared_cells;
+std::vector<Cell> shared_cells;  // by byte, with the stacks left out
+
+Cell& shared_cell(const char* address) {
+  return shared_cells[address - __bss_start - (address > *stacks ? sizeof stacks : 0)];
+}
 
 void note(Cell& entry, Kind kind, const char* where) {
   const int thread = threadIdx.x;
@@ -125,7 +131,7 @@ void note(Cell& entry, Kind kind, const char* where) {
     const Access& last = entry.last[other];
     if (last.block == NOBODY || (other == kind && kind != WRITE)) continue;
     if (last.block != block_number || (last.barriers == barriers && last.thread != thread))
-      trap(std::string("threads race for ") + where);
+      trap("threads race for ", where);
   }
   Access& last = entry.last[kind];
   if (last.block != NOBODY && last.block != block_number) last.block = SEVERAL;
@@ -140,21 +146,26 @@ void watch(const void* pointer, int64_t bytes, Kind kind) {
     return address >= start && address + bytes <= static_cast<const char*>(start) + size;
   };
   if (!watching || inside(stacks[threadIdx.x], STACK) || inside(&place, sizeof place)) return;
+  if (inside(__bss_start, _end - __bss_start) && !inside(stacks, sizeof stacks)) {
+    Cell& entry = shared_cell(address);
+    if (entry.last[WRITE].block != block_number) {
+      if (kind != WRITE) trap("shared memory is read unwritten");
+      entry = {};  // what an earlier block left
+    }
+    return note(entry, kind, "shared memory");
+  }
   for (size_t i = 0; i < tensors.size(); ++i) {
     const Tensor& tensor = tensors[i];
-    if (inside(tensor.start, tensor.bytes))
-      return note(global_cells[i][(address - tensor.start) / tensor.item], kind, tensor.name);
+    if (inside(tensor.start, tensor.bytes)) {
+      const int64_t at = (address - tensor.start) >> __builtin_ctzll(tensor.item);
+      return note(global_cells[i][at], kind, tensor.name);
+    }
   }
-  if (!inside(__bss_start, _end - __bss_start) || inside(stacks, sizeof stacks))
-    trap("an access lies outside all tensors");
-  Cell& entry = shared_cells[address];
-  if (kind != WRITE && entry.last[WRITE].block == NOBODY) trap("shared memory is read unwritten");
-  note(entry, kind, "shared memory");
+  trap("an access lies outside all tensors");
 }
 
 bool run_block(bool reverse) {
   const int threads = blockDim.x;
-  if (watching) shared_cells.clear();
   for (++block_number;; ++barriers) {
     for (int i = 0; i < threads; i += WARP)
       if (!run_warp(reverse ? threads - WARP - i : i, reverse)) return false;
@@ -169,12 +180,15 @@ bool run_block(bool reverse) {
 
 }  // namespace
 
+// Hands over to the next thread of the warp, and the last one to the scheduler.
+[[gnu::noipa, gnu::no_sanitize_address]]
 unsigned wait(Wait kind, unsigned value, unsigned mask, int partner, const char* file, int line) {
   if (mask != ~0u) trap("only whole warps are emulated");
   Fiber& fiber = fibers[threadIdx.x];
   fiber.kind = kind, fiber.value = value, fiber.partner = partner;
   fiber.file = file, fiber.line = line;
-  transfer(fiber.context, scheduler);
+  if (!__builtin_setjmp(fiber.context))
+    jump(to_come-- ? fibers[threadIdx.x += stride].context : scheduler);
   return fiber.value;
 }
 
@@ -200,6 +214,7 @@ extern "C" const char* launch(void (*entry)(const void* const*), const void* con
   kernel = entry, arguments = values;
   blockDim = {threads, 1}, gridDim = {columns, rows};
   watching = known;
+  if (watching) shared_cells.resize(_end - __bss_start - sizeof stacks);
   tensors.assign(known, known + count);
   global_cells.clear();
   for (const Tensor& tensor : tensors) global_cells.emplace_back(tensor.bytes / tensor.item);

@@ -11,7 +11,6 @@ from types import SimpleNamespace
 import torch
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
-from torch.utils._pytree import tree_leaves
 
 from gpu_twoc.runtime import threads
 
@@ -55,12 +54,23 @@ def pretend_gpu(monkeypatch):
         yield GPU
 
 
+def tensors_in(values):
+    """Those among the values, and in their lists and tuples."""
+    found = []
+    for value in values:
+        if isinstance(value, (list, tuple)):
+            found += tensors_in(value)
+        elif isinstance(value, Tensor):
+            found.append(value)
+    return found
+
+
 def _call(function, args, kwargs):
     name = function.__name__
     with torch._C.DisableTorchFunction():
         if name in ("to", "cpu", "cuda"):
             return _moved(name, *args, **kwargs)
-        tensors = [one for one in tree_leaves((args, kwargs)) if isinstance(one, Tensor)]
+        tensors = tensors_in((*args, *kwargs.values()))
         placed = any(isinstance(one, OnGpu) for one in tensors)
         if placed:
             if name == "__get__" and function.__self__.__name__ in _PROPERTIES:
@@ -72,8 +82,8 @@ def _call(function, args, kwargs):
             placed = torch.device(kwargs["device"]).type == "cuda"
             kwargs = {**kwargs, "device": "cpu"} if placed else kwargs
         result = function(*args, **kwargs)
-        for one in tree_leaves(result) if placed else ():
-            if isinstance(one, Tensor) and not any(one is given for given in tensors):
+        for one in tensors_in([result]) if placed and name != "tolist" else ():
+            if not any(one is given for given in tensors):
                 one.__class__ = OnGpu
         return result
 

@@ -10,12 +10,10 @@ from dataclasses import dataclass
 
 import pytest
 import torch
-from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
-from torch.utils._pytree import tree_leaves
 
 from tests.emulation import memory
-from tests.emulation.memory import OnGpu
+from tests.emulation.memory import OnGpu, tensors_in
 
 _READS = ("_local_scalar_dense", "equal", "is_nonzero", "nonzero", "masked_select", "_unique2")
 
@@ -74,12 +72,7 @@ def counted(emulator):
 
 
 def _note(traffic, seen, name, args, kwargs, result):
-    given, made = (
-        [one for one in tree_leaves(tree) if isinstance(one, Tensor)]
-        for tree in ((args, kwargs), result)
-    )
-    placed = [one for one in given + made if isinstance(one, OnGpu)]
-    if not placed:
+    if not any(isinstance(one, OnGpu) for one in tensors_in([*args, *kwargs.values(), result])):
         return
     traffic.operations += seen.operations + (name == "record_stream")
     source = args[1] if name == "copy_" else args[0]

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpu_twoc as tc
-from gpu_twoc.backends.cuda import backend, steps, trial, why_not
+from gpu_twoc.backends.cuda import backend, driver, events, steps, trial, why_not
 from gpu_twoc.model.batch import make_batch
 from gpu_twoc.model.options import Model
 from tests.backends import test_cover, test_limited_cover, test_spread
@@ -108,18 +108,16 @@ def test_limited_covering_has_no_race_or_stray_access(watched, monkeypatch, budg
     test_limited_cover.check(limited(runs=2, seeds=0.08, kind="node", **shape), EMULATED, budget)
 
 
-def test_the_trial_at_first_use_executes_every_line(tmp_path):
+def test_the_trial_at_first_use_executes_every_line(tmp_path, monkeypatch):
     if not compiler() or not shutil.which("gcov"):
         pytest.skip("counting the kernels' lines needs gcov")
     shutil.copytree(ROOT / "kernels", tmp_path, dirs_exist_ok=True)
-    script = """if True:
-        import sys, pytest, torch
-        from gpu_twoc.backends.cuda import trial
-        from tests.emulation import Emulator
-        Emulator(sys.argv[1], "counted").install(pytest.MonkeyPatch())
-        assert trial.difference(torch.device("cpu")) is None
-    """
-    subprocess.run([sys.executable, "-c", script, tmp_path], cwd=ROOT, check=True)
+    dump = 'extern "C" void __gcov_dump(); extern "C" void dump() { __gcov_dump(); }\n'
+    emulator = Emulator(tmp_path, "counted", dump + driver.source())
+    emulator.install(monkeypatch)
+    assert trial.difference(torch.device("cpu")) is None
+    assert trial.time_difference(events.followed, torch.device("cpu")) is None
+    emulator.library.dump()
     report = subprocess.check_output(["gcov", "--stdout", "kernels.o"], cwd=tmp_path, text=True)
     assert all(f"Source:{file.name}" in report for file in (ROOT / "kernels").iterdir())
     assert [line for line in report.splitlines() if "#####" in line] == []
@@ -135,12 +133,13 @@ def test_the_trial_at_first_use_runs_clean_under_the_sanitizers(tmp_path):
         pytest.skip("g++ lacks its sanitizer libraries")
     script = """if True:
         import os, sys, pytest, torch
-        from gpu_twoc.backends.cuda import trial
+        from gpu_twoc.backends.cuda import events, trial
         from tests.emulation import Emulator
         del os.environ["LD_PRELOAD"]
         emulator = Emulator(sys.argv[1], "sanitized")
         emulator.install(pytest.MonkeyPatch())
-        print("difference:", trial.difference(torch.device("cpu")), flush=True)
+        cpu = torch.device("cpu")
+        print(trial.difference(cpu), trial.time_difference(events.followed, cpu), flush=True)
         one = torch.zeros(8, dtype=torch.int32)
         emulator.launch(
             "unpack_states", (1, 1), 32,
@@ -155,7 +154,7 @@ def test_the_trial_at_first_use_runs_clean_under_the_sanitizers(tmp_path):
         capture_output=True,
         text=True,
     )
-    assert done.stdout == "difference: None\n", done.stderr
+    assert done.stdout == "None None\n", done.stderr
     assert "heap-buffer-overflow" in done.stderr  # the overrun by one byte that ends the script
 
 
