@@ -1,8 +1,9 @@
 """Seeded random instances, in a form that both the product and the reference take."""
 
+import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 import scipy.sparse
@@ -77,14 +78,18 @@ class Case:
         return own[u] if self.transmission == "weight" else Fraction(own[u]) / sum(own.values())
 
     def counts(self, sample):
+        is_live = self._is_live(sample)
+        return lambda u, v, c: self.weight(u, v) * is_live(u, v, c)
+
+    def _is_live(self, sample):
         if self.transmission is None:
-            return lambda u, v, c: self.weight(u, v)
-        key = draws.key_of(self.rng)
-        return cache(
-            lambda u, v, c: (
-                self.weight(u, v) * draws.is_live(key, sample, c, u, v, self.probability(u, v, c))
-            )
-        )
+            return lambda u, v, c: True
+        key, probability = draws.key_of(self.rng), self._probability
+        return cache(lambda u, v, c: draws.is_live(key, sample, c, u, v, probability(u, v, c)))
+
+    @cached_property
+    def _probability(self):
+        return cache(self.probability)
 
     def needed(self, run, sample=None):
         """The thresholds of a run, which takes the sample of its own number unless told."""
@@ -96,13 +101,17 @@ class Case:
         rows = [self._by_node(rule, run, sample, c, c) for c in range(self.contagions)]
         return lambda v, c, state: rows[c][v]
 
+    @cached_property
+    def _totals(self):
+        return [sum(self.weight(u, v) for u in own) for v, own in enumerate(self.sources)]
+
     def _by_node(self, rule, run, sample, contagion, column):
         if isinstance(rule, tc.RandomThreshold):
             ends = (self._by_node(e, run, sample, contagion, column) for e in (rule.low, rule.high))
             key = draws.key_of(self.rng)
             return [
                 (low + (high - low) * draws.uniform(key, sample, contagion, v))
-                * (sum(self.weight(u, v) for u in self.sources[v]) or 1 if rule.relative else 1)
+                * (self._totals[v] or 1 if rule.relative else 1)
                 for v, (low, high) in enumerate(zip(*ends, strict=True))
             ]
         if column is None:
@@ -111,21 +120,33 @@ class Case:
             values = np.broadcast_to(rule, (*self.states.shape, self.contagions))[run, :, column]
         if values.dtype.kind != "f":
             return values.tolist()
-        return [Fraction(value).limit_denominator(10**6) for value in values.tolist()]
+        return list(map(_fraction, values.tolist()))
 
     def times(self, run, blocked=None, sample=None):
         """The reference's infection times; `blocked` is a list."""
         sample = run if sample is None else sample
-        state, needed = self.states[run].tolist(), self.needed(run, sample)
+        state, (needed, counts) = self.states[run].tolist(), self._in_integers(run, sample)
         return reference.infection_times(
-            self.sources,
-            state,
-            needed,
-            self.contagions,
-            blocked,
-            self.max_steps,
-            self.counts(sample),
+            self.sources, state, needed, self.contagions, blocked, self.max_steps, counts
         )
+
+    @cached_property
+    def _in_integers(self):
+        """A sample's `needed` and `counts` over their common denominator: fractions are slow."""
+        scale = math.lcm(*(Fraction(w).denominator for w in (self.weights or {}).values()))
+        weight = cache(lambda u, v: int(Fraction(self.weight(u, v)) * scale))
+
+        @lru_cache(64)
+        def of(run, sample):
+            needed, is_live = self.needed(run, sample), self._is_live(sample)
+            if self.weights is None and self.transmission is None:
+                return needed, None
+            return (
+                cache(lambda *where: math.ceil(needed(*where) * scale)),
+                lambda u, v, c: weight(u, v) * is_live(u, v, c),
+            )
+
+        return of
 
     def new_infections(self, run, blocked=None):
         return reference.new_infections(self.times(run, blocked))
@@ -134,6 +155,11 @@ class Case:
         """By brute force, the fewest new infections in total that one plan leaves in `runs`."""
         plans = reference.all_plans(self.nodes, self.contagions, budget)
         return min(sum(self.new_infections(run, plan) for run in runs) for plan in plans)
+
+
+@cache
+def _fraction(value):
+    return Fraction(value).limit_denominator(10**6)
 
 
 def random_case(

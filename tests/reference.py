@@ -18,23 +18,25 @@ def source_sets(nodes, edges, directed):
     return sources
 
 
-def infection_times(
-    sources, state, needed, contagions, blocked=None, max_steps=None, counts=lambda u, v, c: 1
-):
-    """`times[node][contagion]`, -1 for never."""
+def infection_times(sources, state, needed, contagions, blocked=None, max_steps=None, counts=None):
+    """`times[node][contagion]`, -1 for never. Without `counts`, each source counts 1."""
+
+    def count(some, v, c):
+        return sum([counts(u, v, c) for u in some]) if counts and some else len(some)
+
     state = list(state)
     times = [[0 if s >> c & 1 else -1 for c in range(contagions)] for s in state]
     step = 0
     while step != max_steps:
         step += 1
+        infected = [{u for u, s in enumerate(state) if s >> c & 1} for c in range(contagions)]
         gains = [
             (v, c)
             for v in range(len(state))
             for c in range(contagions)
             if times[v][c] < 0
             and not (blocked and blocked[v] >> c & 1)
-            and sum(counts(u, v, c) for u in sources[v] if state[u] >> c & 1)
-            >= needed(v, c, state[v])
+            and count(sources[v] & infected[c], v, c) >= needed(v, c, state[v])
         ]
         if not gains:
             break

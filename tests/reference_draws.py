@@ -8,6 +8,7 @@ import numpy as np
 GOLDEN, ALL = 0x9E3779B97F4A7C15, 2**64 - 1
 
 
+@cache
 def key_of(rng):
     return int(np.random.default_rng(rng).integers(2**63))
 

@@ -31,9 +31,10 @@ def assert_rows_equal_plan(rows, plan, contagions=2):
     assert rows["lower_bound"].dropna().tolist() == bound
     for state in range(2**contagions):
         assert rows[f"state_{state}"].tolist() == (outcome.final == state).sum(1).tolist()
+    listed = chosen[["run", "contagion", "node"]].to_numpy().tolist()
     for run, row in enumerate(rows.to_dict("records")):
         for c in range(1, contagions + 1):
-            nodes = chosen.query("run == @run and contagion == @c")["node"].tolist()
+            nodes = [node for *where, node in listed if where == [run, c]]
             assert row[f"blocked_{c}"].tolist() == nodes
             assert row[f"vaccinations_{c}"] == len(nodes)
             assert row[f"curve_{c}"].tolist() == outcome.curve[run, :, c - 1].tolist()
