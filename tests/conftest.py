@@ -1,5 +1,6 @@
 import gc
 import os
+import runpy
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,11 +8,16 @@ import pytest
 import torch
 from hypothesis import HealthCheck, settings
 
+from gpu_twoc.milp import pool
 from tests.emulation import Emulator
 
-# torch, Numba and the references make millions of lasting objects. At Python's usual pace, the
-# collector would search them for garbage again and again.
-gc.set_threshold(50_000)
+HERE = Path(__file__).parent
+
+runpy.run_path(str(HERE / "startup/sitecustomize.py"))
+os.environ["PYTHONPATH"] = os.pathsep.join(
+    filter(None, [str(HERE / "startup"), os.environ.get("PYTHONPATH")])
+)
+pool._KEPT = 3600.0  # a solver process takes seconds to start, and its tests lie minutes apart
 
 settings.register_profile(
     "seeded",
@@ -85,10 +91,36 @@ def draws_cases(module):
     return not {"random_case", "cases", "limited"}.isdisjoint(vars(module))
 
 
+# Tests that need few CPU kernels or none, those with none first.
+LIGHT = "runtime", "tables", "milp/test_pool.py", "backends/cuda", "formats", "files", "graph"
+# Tests of half a minute, which should not be the last.
+LONG = "test_paper.py", "guest", "sweeps", "test_docs.py", "blocking"
+
+
+def in_order(items, workers):
+    """An order in which a cold cache is filled once, and the workers end together.
+
+    Each worker starts with an equal stretch. The first compiles every kernel. The second has light
+    tests meanwhile, or it would compile the same kernels at the same time.
+    """
+
+    def place(item, names):
+        path = item.path.relative_to(HERE)
+        return next((at for at, name in enumerate(names) if path.is_relative_to(name)), len(names))
+
+    light = [item for item in items if place(item, LIGHT) < len(LIGHT)]
+    rest = [item for item in items if place(item, LIGHT) == len(LIGHT)]
+    light.sort(key=lambda item: place(item, LIGHT))
+    rest.sort(key=lambda item: place(item, ("test_warming.py", *LONG)))
+    first = len(items) // workers
+    return rest[:first] + light + rest[first:]
+
+
 def pytest_collection_finish():
     gc.freeze()  # the modules and tests stay to the end
 
 
+@pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(config, items):
     for item in items:
         if draws_cases(item.module):
@@ -96,3 +128,5 @@ def pytest_collection_modifyitems(config, items):
     if not torch.cuda.is_available():
         config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("gpu")])
         items[:] = [item for item in items if not item.get_closest_marker("gpu")]
+    if hasattr(config, "workerinput"):
+        items[:] = in_order(items, config.workerinput["workercount"])
