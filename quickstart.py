@@ -28,14 +28,15 @@ def run(*arguments: str) -> None:
         sys.exit(status)
 
 
-def install(requirement: str) -> None:
+def install(requirement: str, *options: str) -> None:
     wanted = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
     stamp = ENVIRONMENT / f"installed{requirement.rstrip('.')}"
     if stamp.exists() and stamp.read_bytes() == wanted:
         return
     print(f"Installing into {ENVIRONMENT}; this takes a few minutes.", file=sys.stderr)
     venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
-    run("pip", "install", "--quiet", "--constraint", "constraints.txt", "--editable", requirement)
+    options += "--quiet", "--constraint", "constraints.txt"
+    run("pip", "install", *options, "--editable", requirement)
     stamp.write_bytes(wanted)
 
 
@@ -45,9 +46,16 @@ def main() -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"gpu-twoc needs Python 3.11 or later; this is {sys.version.split()[0]}.")
     requirement, command = JOBS[sys.argv[1]]
-    install(requirement)
-    if sys.argv[1] == "test":  # idle threads of one test process would spin on another's core
+    if sys.argv[1] == "test":
+        # pip would make bytecode of every module, and the tests import few of them. So Python makes
+        # it as they do, and must keep it, since they start many processes.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        install(requirement, "--no-compile")
+        # Idle threads of one test process would spin on another's core.
         os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    else:
+        install(requirement)
     run(*command.split(), *sys.argv[2:])
 
 
