@@ -1,19 +1,26 @@
 """How fast `read_graph` loads a large integer edge list, beside pyarrow with SciPy, and NetworkX.
 
     python -m experiments.reading [--lines 10000000] [--ids dense|sparse] [--networkx]
+    python -m experiments.reading --contacts seconds|dates [--lines 10000000]
 
 The baseline does less than `read_graph`: it neither numbers the labels nor adds reversed edges.
 With sparse ids, which no matrix could be indexed by, it reads the same file and is then given each
 id's rank for nothing. Every reader's count of edges is checked against NumPy's.
+
+With `--contacts` it reads unsorted rows of a time and two people, first a tenth of the lines and
+then all, and gives the ratio of the times and the peak memory of the process that reads.
 """
 
 from __future__ import annotations
 
 import argparse
+import multiprocessing
+import re
 import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import networkx as nx
@@ -23,6 +30,9 @@ import scipy.sparse
 from pyarrow import csv
 
 import gpu_twoc as tc
+from gpu_twoc.graph import contacts_of
+
+PEOPLE = 10_000
 
 
 def main() -> None:
@@ -30,7 +40,10 @@ def main() -> None:
     parser.add_argument("--lines", type=int, default=10_000_000)
     parser.add_argument("--ids", choices=("dense", "sparse"), default="dense")
     parser.add_argument("--networkx", action="store_true", help="which takes a minute and 3 GB")
+    parser.add_argument("--contacts", choices=("seconds", "dates"))
     given = parser.parse_args()
+    if given.contacts:
+        return contacts(given.lines, given.contacts)
 
     random, nodes = np.random.default_rng(0), given.lines // 10
     ranks = random.integers(0, nodes, (2, given.lines))
@@ -65,6 +78,41 @@ def main() -> None:
     print(f"{given.lines:,} lines, {nodes:,} {given.ids} ids")
     for name, taken in seconds.items():
         print(f"{name:<16}{taken:7.2f} s{taken / seconds['read_graph']:7.2f} x read_graph")
+    return None
+
+
+def contacts(lines: int, form: str) -> None:
+    random, seconds = np.random.default_rng(0), []
+    with tempfile.TemporaryDirectory() as folder:
+        for rows in lines // 10, lines:
+            tails = random.integers(0, PEOPLE, rows)
+            heads = (tails + random.integers(1, 50, rows)) % PEOPLE
+            times = 1_600_000_000 + 20 * random.integers(0, 100_000, rows)
+            written = times if form == "seconds" else times.astype("datetime64[s]")
+            path = Path(folder, f"{rows}.csv")
+            csv.write_csv(pa.table({"time": written, "i": tails, "j": heads}), path)
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+                found, taken, peak = fresh.submit(read_contacts, path).result()
+            edges = distinct(np.minimum(tails, heads) * PEOPLE + np.maximum(tails, heads))
+            if found != (expected := (edges, int(((times - times.min()) // 20 + 1).sum()))):
+                raise AssertionError(f"read {found} for the edges and all steps, not {expected}")
+            seconds.append(taken)
+            print(f"{rows:>12,} contacts in {form}{taken:7.2f} s{peak / 1e9:7.2f} GB at the peak")
+    print(f"ten times the contacts take {seconds[1] / seconds[0]:.1f} times as long")
+
+
+def read_contacts(path: Path) -> tuple[tuple[int, int], float, int]:
+    """The edges and the sum of the steps, the best of two times, and the process's peak bytes."""
+    times = []
+    for _ in range(2):
+        start = time.perf_counter()
+        graph = tc.read_graph(path, time=True)
+        times.append(time.perf_counter() - start)
+        found = graph.num_edges, int(contacts_of(graph).firsts.sum())
+        del graph
+    # Unlike ru_maxrss, this leaves out what the parent held.
+    peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
+    return found, min(times), 1024 * int(peak[1])
 
 
 def distinct(values: np.ndarray) -> int:

@@ -76,7 +76,7 @@ def ask(edges: Edges, *, given: Collection[str] = ()) -> None:
             dict(zip(codes[found].tolist(), places[found].tolist(), strict=True)),
             labels,
         )
-    suspects = [code for code in nodes if code in _NEGATIVE]
+    suspects: list[Any] = [code for code in nodes if code in _NEGATIVE]
     if labels.dtype != object and np.searchsorted(labels, 0) > len(suspects):
         suspects = []  # as other labels are negative too
     for code, node in nodes.items() if listed else ():

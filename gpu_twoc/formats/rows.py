@@ -105,9 +105,9 @@ def _number(table: Table, ends: Ends, fields: list[Column], options: Options) ->
         mode = Column(np.zeros(len(person.values), np.int32), [modes[min(at, 1)]])
         people[at] = joined([mode, person])
     labels, indices = number_labels(people, table.where, notes)
-    nodes = []
+    nodes: list[Array] = []
     for mask in masks:
-        index = np.int32(-1) if mask is not None and mask.all() else indices.pop(0)
+        index = mask if mask is not None and mask.all() else indices.pop(0)
         nodes.append(index if mask is None else np.where(mask, np.int32(-1), index))
     tails, heads, rows, where = nodes[0], nodes[1], None, table.where
     if len(nodes) > 2 or any(mask is not None for mask in masks):

@@ -37,8 +37,7 @@ def check_timing(timed: bool, step: Any, between: Any, cycle: Any) -> Timing:
         )
     return Timing(
         None if step is None else length_of("step", step),
-        between
-        and (between[0] if between[0] != "" else None, between[1] if between[1] != "" else None),
+        None if between is None else (between[0], between[1]),
         None if cycle is None else length_of("cycle", cycle),
     )
 

@@ -70,7 +70,7 @@ class Log(NamedTuple):
             kept |= (times.starts < math.ceil(first)) & (times.ends > math.floor(first))
         if not kept.any():
             begins, ends = (time_text(_moment(times, ticks)) for ticks in _extent(times))
-            period = f" from {start}" * (start is not None) + f" up to {end}" * (end is not None)
+            period = f" from {start}" * (first > -(2**62)) + f" up to {end}" * (last < 2**62)
             raise ValueError(
                 f"{name} leaves no contact{period}; the contacts are from {begins} to {ends}"
             )
@@ -257,8 +257,10 @@ def _is_plain(text: str) -> bool:
 
 def _ticks(name: str, value: Any, times: Times) -> Fraction | int | None:
     """An end of a period, in ticks; None for an open one."""
-    if value is None or (isinstance(value, float) and math.isinf(value)):
-        return None if value is None else int(math.copysign(2**62, value))
+    if value is None or (isinstance(value, str) and not value):  # a sweep file has no None
+        return None
+    if isinstance(value, float) and math.isinf(value):
+        return int(math.copysign(2**62, value))
     if isinstance(value, bool) or not isinstance(
         value := checks.scalar(value),
         str | Real | datetime.date | datetime.time | datetime.timedelta | np.datetime64,
@@ -287,7 +289,7 @@ def _ticks(name: str, value: Any, times: Times) -> Fraction | int | None:
         except dates.DateError as error:
             raise ValueError(f"{name} has {text!r}, which {error}") from None
         ticks = (moment - times.zero) / times.tick
-    return max(min(ticks, 2**62), -(2**62))
+    return max(min(ticks, Fraction(2**62)), Fraction(-(2**62)))
 
 
 def _since_first(name: str, value: Any) -> Fraction:

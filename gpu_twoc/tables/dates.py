@@ -52,9 +52,9 @@ def microseconds(fields: Any) -> Array:
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    for zone in None, "UTC":
+    for utc in None, "UTC":
         with suppress(pa.ArrowInvalid):
-            return np.asarray(fields.cast(pa.timestamp("us", zone)).cast(pa.int64()).to_numpy())
+            return np.asarray(fields.cast(pa.timestamp("us", utc)).cast(pa.int64()).to_numpy())
     names = "day", "clock", "half", "zone"
     coded: dict[str, list[Any]] = {name: [] for name in names}
     fractions = []

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Collection
 from decimal import Decimal
+from functools import lru_cache
 from itertools import compress, islice
 from typing import NamedTuple
 
@@ -65,6 +66,7 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFC", text.strip())
 
 
+@lru_cache(1024)  # the rows of a wide matrix are tried as headers
 def fold(name: str) -> str:
     """A column's name without case, spaces or punctuation."""
     return re.sub(r"[\W_]", "", name.casefold())

@@ -44,7 +44,8 @@ def bombs():
     mat = file.getvalue()
     yield mat.replace(struct.pack("<ii", 3, 3), struct.pack("<ii", HUGE, HUGE)), "truncated"
     stream = zlib.compressobj()
-    zeros = b"".join(stream.compress(bytes(1 << 20)) for _ in range(200)) + stream.flush()
+    first, more = (stream.compress(bytes(1 << 20)) + stream.flush(zlib.Z_FULL_FLUSH) for _ in "12")
+    zeros = first + more * 199 + stream.flush()
     yield mat[:128] + struct.pack("<II", 15, len(zeros)) + zeros, "expands"
 
     yield sheet(*[b" " * (1 << 20)] * 100), "expands"

@@ -61,9 +61,9 @@ def test_every_form_gives_the_same_graph(make):
         graph = tc.as_graph(given, num_nodes=6)
     assert (arcs(graph), graph.labels.tolist(), graph.directed) == (ARCS, list(range(6)), True)
     assert arcs(tc.as_graph(given, directed=False)) == both_ways(ARCS)
-    assert tc.simulate(given, [1, 0, 0, 0, 0, 0], 1, contagions=1).final.tolist() == [
-        [1, 1, 1, 0, 0, 0]
-    ]
+    assert tc.simulate(
+        given, [1, 0, 0, 0, 0, 0], 1, contagions=1, backend="torch"
+    ).final.tolist() == [[1, 1, 1, 0, 0, 0]]
 
 
 def test_edges_given_both_ways_are_undirected():

@@ -122,6 +122,7 @@ ASKED = {
         {("Ann_Lee", "Bob_Ray"), ("Bob_Ray", "Cy_Orr"), ("Cy_Orr", "Ann_Fox")},
     ),
     "konect's two modes": ("% bip\n1 1\n2 1\n", {(f"source_{n}", "target_1") for n in (1, 2)}),
+    "a start and an end first": ("start,end,p,q\n5,7,1,2\n6,7,2,3\n", PATH),
     "steps first": (
         lines([(0, 17, 4), (0, 9, 21), (1, 4, 12), (1, 30, 9), (2, 21, 5), (2, 8, 17), (3, 6, 25)]),
         {(17, 4), (9, 21), (4, 12), (30, 9), (21, 5), (8, 17), (6, 25)},
@@ -182,6 +183,10 @@ KINDS = {
     "a size in a comment": "%%MatrixMarket matrix coordinate real general\n% 2 3 3\n1 2 1\n2 3 1\n",
     "rows that stop early": "id,friend1,friend2,friend3\n1,2\n2,3\n3\n",
     "a survey with flags": "id,a,b,c,friend1,friend2\n1,0,1,0,2,\n2,1,1,0,3,\n3,0,0,1,,\n",
+    "two friends and a value": "friend1,friend2,years\n1,2,3\n2,3,1\n",
+    "partners in waves": "wave,partner1,partner2\n1,1,2\n1,2,3\n",
+    "flags in a series": "i,j,friend1,friend2,friend3\n1,2,0,1,1\n2,3,1,1,0\n",
+    "numbered questions": "Name,Class,Q5_1,Q5_2,Q5_3\n1,A,2,,\n2,A,3,,\n3,B,,,\n",
     "an edge's id": "id,node1,node2\n1,1,2\n2,2,3\n",
     "a couple's id": "couple_id,partner1,partner2\n1,1,2\n2,2,3\n",
 }

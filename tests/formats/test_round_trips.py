@@ -2,20 +2,21 @@
 
 import cProfile
 import gzip
+import multiprocessing
 import random
-import subprocess
 import sys
-import textwrap
 import tracemalloc
 from contextlib import suppress
-from pathlib import Path
 
+import psutil
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import gpu_twoc as tc
 from gpu_twoc.formats.readers import FORMATS
-from tests.formats.reading import arcs, read, weighed
+from tests.formats.bombs import bombs
+from tests.formats.reading import arcs, read, saved, weighed
 from tests.formats.writers import WRITERS, content_of, random_network
 
 writers = pytest.mark.parametrize("writer", WRITERS.values(), ids=WRITERS)
@@ -163,25 +164,20 @@ def test_work_and_memory_grow_with_the_file(tmp_path, name):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the address space as Linux does")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_refusals_under_a_memory_cap(tmp_path):
-    script = """
-        import resource, sys, openpyxl, psutil, scipy.io, scipy.sparse, gpu_twoc as tc
-        from tests.formats.bombs import bombs
-        files, read = list(bombs()), tc.read_graph
+    def refuse_all():
+        import resource
+
         cap = psutil.Process().memory_info().vms + (256 << 20)
         resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
         for content, cause in files:
-            with open(sys.argv[1], "wb") as file:
-                file.write(content)
-            try:
-                read(sys.argv[1])
-            except ValueError as error:
-                assert cause in str(error), (content[:60], error)
-            else:
-                raise AssertionError(content[:60])
-        print(len(files))
-    """
-    command = [sys.executable, "-c", textwrap.dedent(script), str(tmp_path / "data")]
-    done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
-    assert (done.stderr, done.returncode) == ("", 0)
-    assert int(done.stdout) > 10
+            with pytest.raises(ValueError, match=cause):
+                tc.read_graph(saved(tmp_path, content))
+
+    files = list(bombs())
+    read(tmp_path, "1 2\n")  # so that what reading imports is not held against the cap
+    child = multiprocessing.get_context("fork").Process(target=refuse_all)
+    child.start()
+    child.join()
+    assert (child.exitcode, len(files) > 10) == (0, True)

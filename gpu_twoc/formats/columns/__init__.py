@@ -9,11 +9,12 @@ applies gives the ends:
 4. Cytoscape's column of `A (relation) B`.
 5. A pair of names such as `node1` and `node2`, or `tail` and `head`.
 6. Among the columns whose names allow it, the first two, unless the values of another two clearly
-   show that they draw on one set of labels (`values`). Where the values leave doubt, ask.
+   show that they draw on one set of labels (`ends`). Where the values leave doubt, ask.
 
 Times are in columns that are named so, or else in those that hold dates or come before the ends.
 Weights are in the column that is named so, or else in the only one of numbers after the ends.
-`names` has the words that are known, and `misfits` the signs that a choice gave nonsense.
+`names` has the words that are known, `values` what fields show, and `misfits` the signs that a
+choice gave nonsense.
 """
 
 from __future__ import annotations
@@ -26,6 +27,7 @@ from typing import NamedTuple
 
 from gpu_twoc.formats import weights
 from gpu_twoc.formats.columns import names, values
+from gpu_twoc.formats.columns.ends import settle
 from gpu_twoc.formats.interface import File, Name, Options
 from gpu_twoc.tables import moments
 from gpu_twoc.tables.fields import fold, is_number
@@ -119,7 +121,7 @@ def choose_ends(table: Table, options: Options) -> Ends:
             return _by_names(table, columns, timed=options.time is True)
         if _is_konect(table):
             return Ends.of([0, 1])
-        return Ends.of(values.settle(table, columns, timed=options.time is True))
+        return Ends.of(settle(table, columns, timed=options.time is True))
     except ValueError as error:
         raise ValueError(f"{error}. {first_rows(table)}") from None
 
@@ -249,10 +251,10 @@ def _by_names(table: Table, columns: list[int], *, timed: bool) -> Ends:
     heads = _folded(table)
     named = [column for column in columns if not is_index(heads[column])]
     if len(named) > 2 and is_unnamed(table):
-        return Ends.of(values.settle(table, named, timed=timed))
+        return Ends.of(settle(table, named, timed=timed))
     spell = names.spell(heads, named)
     rest = [column for column in named if column not in spell]
-    if spell and values.is_spell(table, spell, [c for c in rest if _may_be_end(heads[c])]):
+    if spell and values.is_spell(table, spell, rest, surely=not timed):
         heads = ["time" if column in spell else name for column, name in enumerate(heads)]
         named = rest
     pair = min(
@@ -264,13 +266,13 @@ def _by_names(table: Table, columns: list[int], *, timed: bool) -> Ends:
         and not names.are_numbered(*(heads[c] for c in pair))
     ):
         return Ends.of(pair)
-    if survey := _survey(table, named):
+    if pair != named[:2] and (survey := _survey(table, named)):
         return survey
     for column in named if not pair else ():
         fields = table.first_fields(column) if heads[column] in ("name", "sharedname") else []
         if fields and all(map(PACKED.fullmatch, fields)):
             return Ends([column], [])
-    likely = [column for column in named if _may_be_end(heads[column])]
+    likely = [column for column in named if not names.NOT_AN_END.fullmatch(heads[column])]
     if pair and not names.is_vague(heads, pair):
         return Ends.of(pair)
     if len(named) == 2 and heads[named[1]].endswith("id"):  # as in id, friend_id
@@ -284,34 +286,35 @@ def _by_names(table: Table, columns: list[int], *, timed: bool) -> Ends:
         raise ValueError(
             f"of its columns {table.names}, no two are clearly the ends of edges; {CHOOSE}"
         )
-    return Ends.of(values.settle(table, likely, timed=timed))
-
-
-def _may_be_end(name: str) -> bool:
-    return not names.NOT_AN_END.fullmatch(name)
+    return Ends.of(settle(table, likely, timed=timed))
 
 
 def _survey(table: Table, named: list[int]) -> Ends | None:
     heads, given = _folded(table), table.names or []
     series = {s: some for s, some in names.series(given).items() if set(some) <= set(named)}
     others = [c for c in named if not any(c in some for some in series.values())]
-    people = [c for c in others if names.PERSON.fullmatch(heads[c])] + others[:1]
     found, apart = {}, {}
-    for stem, some in series.items() if others else ():
+    for stem, some in series.items():
+        before = [column for column in others if column < some[0]]
+        people = [column for column in before if names.PERSON.fullmatch(heads[column])]
         plain = names.is_nomination(stem) or (len(some) > 2 and len(named) == len(some) + 1)
-        if len(some) == 2 and (not plain or names.may_be_couple(stem, heads[people[0]])):
+        if not before or {f for column in some for f in table.first_fields(column)} <= {"0", "1"}:
             continue
+        first = (people or before)[0]
+        if len(some) == 2 and (not plain or names.may_be_couple(stem, heads[first])):
+            continue
+        surely = not plain or (len(some) == 2 and not people)
         targets = [[column] for column in some]
-        if (person := values.respondent(table, others, some, surely=not plain)) is not None:
+        if (person := values.respondent(table, before, some, surely=surely)) is not None:
             found[stem] = Ends([person], targets)
-        elif plain and (len(some) > 2 or heads[people[0]] in ("ego", "respondent")):
-            apart[stem] = Ends([people[0]], targets)  # those who are named were not asked
+        elif plain and (len(some) > 2 or heads[first] in ("ego", "respondent")):
+            apart[stem] = Ends([first], targets)  # those who are named were not asked
     found = {s: ends for s, ends in found.items() if names.is_nomination(s)} or found or apart
     if len(found) > 1:
-        first = [given[column] for column in next(iter(found.values())).columns]
+        shown = [given[column] for column in next(iter(found.values())).columns]
         raise ValueError(
             f"it has several kinds of nomination, {', '.join(found)}; list the columns to use, as "
-            f"in {advice(first[:1], first[1:])}"
+            f"in {advice(shown[:1], shown[1:])}"
         )
     return next(iter(found.values()), None)
 

@@ -44,6 +44,10 @@ def _joined(table: Table, pair: list[int]) -> str:
     return f"edges join columns {' and '.join(column_name(table, column) for column in pair)}"
 
 
+def _as_they_are(table: Table, pair: list[int]) -> str:
+    return advice([called(table, pair[0])], [called(table, pair[1])])
+
+
 def _nodes(table: Table, pair: list[int], edges: Edges) -> str | None:
     """A row for each person, with traits such as sex and age."""
     if table.width == 2 and not table.names and edges.labels.dtype != object:
@@ -66,6 +70,10 @@ def _nodes(table: Table, pair: list[int], edges: Edges) -> str | None:
         len(found := {f.lower() for f in one}) <= 3 and len(found & _SEXES) == 2 for one in columns
     )
     traits = sexes or any(map(names.TRAIT.fullmatch, heads))
+    if table.names and table.width > 2 and len(keys[0]) > 3 and names.PERSON.fullmatch(heads[0]):
+        kinds = names.PERSON, names.GATHERING, names.MADE_UP
+        few = 2 * min(len(set(columns[column])) for column in pair) < len(keys[0])
+        traits |= few and not any(kind.fullmatch(joins[1]) for kind in kinds)
     apart = set(columns[pair[0]]).isdisjoint(columns[pair[1]])
     return f"its {_joined(table, pair)}, but it may be {remedy}" if traits and apart else None
 
@@ -80,8 +88,8 @@ def _households(table: Table, pair: list[int], others: list[int], edges: Edges) 
     if table.names and seconds:
         source, target = ([one, other] for one, other in zip(pair, seconds[0], strict=True))
         stems = [
-            fold(names.stem_of(*(str(called(table, c)) for c in two), ("", "")) or "")
-            for two in (pair, seconds[0])
+            fold(names.stem_of(table.names[one], table.names[other], ("", "")) or "")
+            for one, other in (pair, seconds[0])
         ]
         if names.TRAIT.fullmatch(stems[1]) or not (loops or any(map(names.HOME.fullmatch, stems))):
             return None
@@ -92,7 +100,7 @@ def _households(table: Table, pair: list[int], others: list[int], edges: Edges) 
     both = advice(*([called(table, column) for column in end] for end in (source, target)))
     return (
         f"{_joined(table, pair)}, but each end may take two columns, as a household and its member "
-        f"do; if so, pass {both}, and if not, {advice(*([called(table, c)] for c in pair))}"
+        f"do; if so, pass {both}, and if not, {_as_they_are(table, pair)}"
     )
 
 
@@ -113,18 +121,25 @@ def _nominations(table: Table, pair: list[int], others: list[int]) -> str | None
 
 
 def _time_first(table: Table, pair: list[int], others: list[int]) -> str | None:
-    """The ends are one column further on."""
+    """The ends are one or two columns further on."""
     first, second = pair
+    heads = [_head(table, column) for column in range(table.width)]
+    if names.spell(heads, pair) and values.is_spell(table, pair, others, surely=False):
+        ends = [called(table, column) for column in others[:2]]
+        return (
+            f"{_joined(table, pair)}, but those may be times; if so, pass "
+            f"{advice(ends[:1], ends[1:])}, and if not, {_as_they_are(table, pair)}"
+        )
     if second != first + 1 or second + 1 not in others:
         return None
-    if table.names and names.pairs([_head(table, c) for c in range(table.width)], pair):
+    if table.names and names.pairs(heads, pair):
         return None
     if not values.follows_a_count(table, first):
         return None
     later = advice([called(table, second)], [called(table, second + 1)])
     return (
         f"{_joined(table, pair)}, but the first may be a time; if so, pass {later}, and if not, "
-        f"{advice([called(table, first)], [called(table, second)])}"
+        f"{_as_they_are(table, pair)}"
     )
 
 

@@ -58,7 +58,7 @@ _NODEXL = {"color", "width", "label", "weight", "edgeweight", "relationship"}
 
 def has_ends(names: list[str]) -> bool:
     """Whether two of these can only be the heads of an edge list, never labels in it."""
-    bare = {*names, *(_AFFIXES.sub("", name) for name in names)}
+    bare = {*names, *(_AFFIXES.sub("", name) for name in set(names))}
     nodexl = names[:2] == ["vertex1", "vertex2"] and not _NODEXL.isdisjoint(names)
     return nodexl or any(source in bare and target in bare for source, target in _PAIRS)
 
@@ -138,13 +138,17 @@ def may_be_couple(stem: str, other: str) -> bool:
 
 def heads_survey(names: list[str], *, surely: bool = False) -> bool:
     """Whether a person comes before nominations; `surely` if those are named as such."""
-    if len(names) < 3 or not any(name.isalpha() for name in names):
+    if len(names) < 3 or not any(map(str.isalpha, names)):
         return False
-    return any(
-        is_nomination(stem)
-        or (not surely and len(columns) > 2 and columns == list(range(1, len(names))))
-        for stem, columns in series(names).items()
-    )
+    if any(map(is_nomination, series(names))):
+        return True
+    runs = [
+        at
+        for at, name in enumerate(names[1:-2], 1)
+        if name[-1:] == "1" and name[0].isalpha()
+        if names[at + 1 : at + 3] == [f"{name[:-1]}2", f"{name[:-1]}3"]
+    ]
+    return not surely and bool(runs) and (runs[0] == 1 or any(map(PERSON.fullmatch, names[:2])))
 
 
 def stem_of(first: str, second: str, ends: tuple[str, str]) -> str | None:

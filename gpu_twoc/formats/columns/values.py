@@ -1,12 +1,4 @@
-"""What the values in columns say, where no names do.
-
-The two ends draw on one set of labels, and a time, a weight or a relation does not. Two columns
-may share values by accident, as small ids and ratings do. Then they are also equal within a row
-about as often as chance has it, which the ends of edges hardly ever are.
-
-The first two columns stand unless another pair is clearly better, so that a bipartite list, whose
-ends share nothing, is left alone.
-"""
+"""What the values in columns show: times, a survey's respondents, and labels in common."""
 
 from __future__ import annotations
 
@@ -14,112 +6,42 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
 from gpu_twoc.formats.columns import names
-from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.tables import dates, moments
-from gpu_twoc.tables.fields import Column, fold, is_integer, is_missing, is_number, whole_number
-from gpu_twoc.tables.table import Table, TextTable
+from gpu_twoc.tables.fields import fold, is_integer, is_missing, is_number, whole_number
+from gpu_twoc.tables.table import Table
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{2,4}\b(?!\.)|\d\d?:\d\d(:\d\d)?\b(?!:)")
-_WHICH = (
-    "its times may come before the ends of each contact or after them; name their column, or those "
-    "of a start and an end, with time= (--time; numbers count from 0)"
-)
-_SURE = 6  # rows; where chance would make so many equal, none are only once in 400 times
-_MANY = 20  # rows
-
-
-class _DoubtError(ValueError):
-    """Another pair of columns than the first may be the ends."""
-
-    def __init__(self, source: int, target: int, why: str) -> None:
-        super().__init__(
-            f"{why}; if so, pass source={source}, target={target} (--source {source} --target "
-            f"{target}), and if not, name the two that are (numbers count from 0)"
-        )
-        self.pair = [source, target]
-
-
-class _Pair(NamedTuple):
-    """How alike two columns are."""
-
-    shared: float  # the share of their labels that both have
-    equal: int  # the rows in which they are equal
-    expected: float  # that number, were they independent
-    repeats: bool  # whether the same two labels come in several rows
-
-    @property
-    def by_chance(self) -> bool:
-        return self.equal >= max(1, self.expected / 4)
-
-
-def settle(table: Table, candidates: list[int], *, timed: bool = False) -> list[int]:
-    """Two of the `candidates`, which are columns in order. An error where that stays open.
-
-    If one of them is known to be a time, less evidence will do.
-    """
-    try:
-        chosen = _settle(table, candidates)
-        if chosen == [0, 1] == candidates[:2] and 2 in candidates and isinstance(table, TextTable):
-            _refuse_leading_column([row.fields for row in table.layout.sample])
-    except _DoubtError as doubt:
-        if timed and doubt.pair[0] != candidates[0]:
-            return doubt.pair
-        raise
-    if not timed or chosen != candidates[:2] or len(candidates) < 3:
-        return chosen
-    first, second, third, *rest = _samples(table, candidates[:4])
-    spell = rest and _is_later(first, second) and not _is_later(third, rest[0])
-    if spell and _shared(third, rest[0]) > 0.2 and not _meet(third, rest[0]):
-        if _is_time(first) or (_ascends(first) and _meet(first, second)):
-            return candidates[2:4]
-        raise ValueError(_WHICH)
-    if _meet(second, third) or _is_unix(third) or _is_date(third[0]):
-        return chosen
-    words = [not all(map(is_number, one)) for one in (first, second, third)]
-    if words[1] != words[2]:
-        return chosen
-    if (
-        words[0] != words[1]
-        or _is_unix(first)
-        or _shared(second, third) > 2 * _shared(first, second)
-    ):
-        return candidates[1:3]
-    if _shared(first, second) > 2 * _shared(second, third) and not _meet(first, second):
-        return chosen
-    if _ascends(first) != _ascends(third) and (_ascends(third) or _meet(first, second)):
-        return chosen if _ascends(third) else candidates[1:3]
-    raise ValueError(_WHICH)
 
 
 def follows_a_count(table: Table, column: int) -> bool:
     """Whether the two columns after this one may well be the ends, though too few rows show it."""
-    first, second, third = _samples(table, [column, column + 1, column + 2])
-    if len(first) < 4 or not all(map(is_number, first)) or _meet(second, third):
+    first, second, third = sampled(table, [column, column + 1, column + 2])
+    if len(first) < 4 or not all(map(is_number, first)) or meet(second, third):
         return False
     if all(map(is_integer, second)) != all(map(is_integer, third)):
         return False
-    if _is_last_time(second, third) or _ascends(third) or len(set(third)) < len(set(second)) / 2:
+    if is_last_time(second, third) or rises(third) or len(set(third)) < len(set(second)) / 2:
         return False
-    usual, rival = _shared(first, second), _shared(second, third)
-    if rival >= 0.2 and rival > 1.5 * usual:
+    usual, rival = in_common(first, second), in_common(second, third)
+    loops = sum(map(str.__eq__, first, second))
+    if (rival >= 0.2 and rival > 1.5 * usual) or (rival >= 0.5 and loops > 1):
         return True
-    if not _ascends(first) or _overlap({*second}, {*third}) < 0.5:
+    if not rises(first) or overlap({*second}, {*third}) < 0.5:
         return False
-    return _meet(first, second) or _overlap({*first}, {*second}) < 0.5
+    return meet(first, second) or overlap({*first}, {*second}) < 0.5
 
 
 def are_two_each(table: Table) -> bool:
     """Whether the first two columns together name the nodes that the next two together do."""
-    columns = _samples(table, range(4))
+    columns = sampled(table, range(4))
     pairs = [list(map(" ".join, zip(*columns[at : at + 2], strict=True))) for at in (0, 2)]
-    if _meet(*pairs) or _shared(*pairs) < 0.2:
+    if meet(*pairs) or in_common(*pairs) < 0.2:
         return False
-    return _shared(columns[0], columns[1]) < 0.2 or 4 * sum(
+    return in_common(columns[0], columns[1]) < 0.2 or 4 * sum(
         map(str.__eq__, columns[0], columns[2])
     ) > len(pairs[0])
 
@@ -129,7 +51,7 @@ def respondent(
 ) -> int | None:
     """The column that has most of those whom the `nominations` name.
 
-    `surely` asks that it has over half of them, and has each person once.
+    `surely` asks that it has each person once, and that the two have most labels in common.
     """
     firsts = {column: table.first_fields(column) for column in candidates[:12]}
     distinct = {column: len(set(fields)) / len(fields) for column, fields in firsts.items()}
@@ -147,8 +69,9 @@ def respondent(
     ]
     named = set().union(*labels[len(candidates) :])
     known = [len(own & named) for own in labels[: len(candidates)]]
-    found = max(known) > (len(named) / 2 if surely else 0)
-    return candidates[known.index(max(known))] if found else None
+    best = known.index(max(known))
+    least = max(len(named), len(labels[best])) / 2 if surely else 0
+    return candidates[best] if known[best] > least else None
 
 
 def are_times(table: Table, columns: list[int]) -> bool:
@@ -160,143 +83,60 @@ def are_times(table: Table, columns: list[int]) -> bool:
     )
 
 
-def is_spell(table: Table, columns: list[int], others: list[int]) -> bool:
+def is_spell(table: Table, columns: list[int], others: list[int], *, surely: bool) -> bool:
     """Whether two columns named as a start and an end are times, with the ends among `others`."""
+    given = [fold(name) for name in table.names or ()]
+    others = [c for c in others if c < len(given) and not names.NOT_AN_END.fullmatch(given[c])]
     if len(others) < 2 or not are_times(table, columns):
         return False
-    heads = [(table.names or [])[column].lower() for column in columns]
-    if moments.kind_of(table, columns[0]) != "number" or re.search("onset|time|date", heads[0]):
+    if moments.kind_of(table, columns[0]) != "number" or re.search(
+        "onset|time|date", given[columns[0]]
+    ):
         return True
-    starts, ends, one, other = _samples(table, [*columns, *others[:2]])
-    if not _is_later(starts, ends) or _meet(one, other):
+    starts, ends, one, other = sampled(table, [*columns, *others[:2]])
+    if not is_later(starts, ends) or meet(one, other):
         return False
-    if "from" in heads[0] and not _is_time(starts):
-        return False
-    named = names.pairs([fold(name) for name in table.names or ()], others[:2])
-    return bool(named) or _shared(one, other) >= 0.2
+    alike = in_common(one, other) >= 0.2
+    if given[columns[0]] != "from" and names.pairs(given, others[:2]):
+        return True
+    words = not any(map(is_number, one + other))
+    return alike and (not surely or words or is_time(starts))
 
 
 def clocks(table: Table, columns: list[int], first_end: int) -> list[list[int]]:
     """Each way in which columns of numbers plainly are times, or a start and an end."""
-    samples = dict(zip(columns[:6], _samples(table, columns[:6]), strict=True))
+    samples = dict(zip(columns[:6], sampled(table, columns[:6]), strict=True))
     found = [
         column
         for column, fields in samples.items()
-        if _is_unix(fields)
-        or _is_time(fields)
-        or (column < first_end and _ascends(fields) and not _counts_rows(fields))
+        if is_unix(fields)
+        or is_time(fields)
+        or (column < first_end and rises(fields) and not counts_rows(fields))
     ]
     for column in found:
         follows = column + 1 in found or (column + 1 in samples and column + 1 < first_end)
-        if follows and _is_later(samples[column], samples[column + 1]):
+        if follows and is_later(samples[column], samples[column + 1]):
             return [[column, column + 1]]
     return [[column] for column in found]
 
 
-def _samples(table: Table, columns: Sequence[int]) -> list[list[str]]:
+def sampled(table: Table, columns: Sequence[int]) -> list[list[str]]:
+    """The fields of some columns, in rows from all over the table."""
     rows = [row for row in table.spread() if len(row) > max(columns)]
     return [[row[column] for row in rows] for column in columns]
 
 
-def _is_date(text: str) -> bool:
-    return bool(_DATE.match(text) or dates.kind_of(text))
+def in_common(one: list[str], other: list[str]) -> float:
+    """The share of their labels that two columns both have."""
+    return len({*one} & {*other}) / max(1, len({*one, *other}))
 
 
-def _meet(one: list[str], other: list[str]) -> bool:
+def meet(one: list[str], other: list[str]) -> bool:
     """Whether two columns are equal in some row."""
     return any(map(str.__eq__, one, other))
 
 
-def _shared(one: list[str], other: list[str]) -> float:
-    return len({*one} & {*other}) / max(1, len({*one, *other}))
-
-
-def _is_later(starts: list[str], ends: list[str]) -> bool:
-    try:
-        return all(float(start) <= float(end) for start, end in zip(starts, ends, strict=True))
-    except ValueError:
-        return False
-
-
-def _is_unix(texts: list[str]) -> bool:
-    numbers = [float(text) if is_number(text) and "," not in text else 0 for text in texts]
-    return any(
-        all(unit / 2 < one < 3 * unit for one in numbers) for unit in (10**9, 10**12)
-    ) and bool(texts)
-
-
-def _counts_rows(texts: list[str]) -> bool:
-    return any(texts[:50] == list(map(str, range(at, at + len(texts[:50])))) for at in (0, 1))
-
-
-def _settle(table: Table, candidates: list[int]) -> list[int]:
-    usual, candidates = candidates[:2], candidates[:4]
-    if len(candidates) < 3:
-        return usual
-    spread = table.spread()
-    rows = [row for row in spread if len(row) > candidates[2]]
-    if len(rows) < 3:
-        return usual
-    samples = [[row[c] for row in rows if len(row) > c] for c in candidates]
-    dated = [2 * sum(map(bool, map(_is_date, one[:9]))) > len(one[:9]) for one in samples]
-    if len(candidates) > 3 and _follow_a_time(samples):
-        raise _doubt(candidates[2], candidates[3], usual)
-    rivals = [(2, 3)] if dated[1] and len(candidates) > 3 else [(1, 2), (0, 2)]
-    for a, b in rivals:
-        if dated[a] or dated[b] or not _may_beat(samples, a, b):
-            continue
-        columns = None
-        with suppress(ValueError):  # a column with gaps holds no ends
-            columns = table.columns(candidates[: b + 1], ragged=True)
-        verdict = columns and _judge(columns, samples, a, b, dated[0] or dated[1])
-        if verdict:
-            return [candidates[a], candidates[b]]
-        if columns and verdict is None:
-            raise _doubt(candidates[a], candidates[b], usual)
-    filled = len(rows) == len(spread)
-    if not dated[2] and (dated[0] or (filled and _may_be_contacts(*samples[:3]))):
-        raise _doubt(candidates[rivals[0][0]], candidates[rivals[0][1]], usual)
-    return usual
-
-
-def _doubt(source: int, target: int, usual: list[int]) -> ValueError:
-    why = f"look more like the ends of edges than {usual[0]} and {usual[1]} do"
-    return _DoubtError(source, target, f"columns {source} and {target} {why}")
-
-
-def _refuse_leading_column(rows: list[list[str]]) -> None:
-    """Refuse rows whose second and third columns look more like a pair than the first two."""
-    if len(rows) < 4 or any(len(row) < 3 for row in rows):
-        return
-    fields = [[row[column] for row in rows] for column in range(3)]
-    first, second, third = ([whole_number(field) for field in column] for column in fields)
-    kinds = [
-        (None in wholes, all(map(is_number, column)))
-        for wholes, column in zip((first, second, third), fields, strict=True)
-    ]
-    if kinds[1] != kinds[2] or len(set(fields[2])) == 1:
-        return
-    if kinds[0] != kinds[1] and set(fields[1]) & set(fields[2]):
-        raise _DoubtError(1, 2, "its first column is unlike the next two, which may be the edges")
-    counts = any(first == list(range(start, start + len(rows))) for start in (0, 1))
-    if counts and second[:-1] != first[1:]:  # a path counts too
-        raise _DoubtError(1, 2, "its first column counts the rows, so it may be an index")
-
-
-def _may_be_contacts(first: list[str], one: list[str], other: list[str]) -> bool:
-    """Whether a time comes before two columns of one kind, in too few rows to share labels."""
-    if not _is_time(first) or _meet(one, other) or len(set(other)) < 2:
-        return False
-    if 2 * len(set(one) & set(first)) >= len(set(one)) or _is_last_time(one, other):
-        return False
-    if not any(map(is_number, one + other)):
-        return 4 * len(set(other)) > len(other)  # and so no roles
-    if not all(map(is_integer, one + other)):
-        return False
-    return any(whole_number(time) is None for time in first) or _overlap({*one}, {*other}) > 0.25
-
-
-def _overlap(one: set[str], other: set[str]) -> float:
+def overlap(one: set[str], other: set[str]) -> float:
     """The share of their range that two sets of numbers have in common; 0 for words."""
     with suppress(ValueError, ZeroDivisionError):
         numbers = [list(map(float, labels)) for labels in (one, other)]
@@ -305,64 +145,20 @@ def _overlap(one: set[str], other: set[str]) -> float:
     return 0
 
 
-def _follow_a_time(samples: list[list[str]]) -> bool:
-    """Whether the ends come after a time and its end, or after a time and one same word."""
-    start, second, one, other = samples
-    if len(other) < _MANY or _meet(one, other) or not _is_time(start):
+def is_date(text: str) -> bool:
+    """Whether a field starts like a date or a time of day."""
+    return bool(_DATE.match(text) or dates.kind_of(text))
+
+
+def is_later(starts: list[str], ends: list[str]) -> bool:
+    """Whether these are numbers, and no end is before its start."""
+    try:
+        return all(float(start) <= float(end) for start, end in zip(starts, ends, strict=True))
+    except ValueError:
         return False
-    word = len(set(second)) == 1 and not is_number(second[0])
-    return (word or _is_time(second)) and 3 * len(set(one) & set(other)) > len({*one, *other})
 
 
-def _may_beat(samples: list[list[str]], a: int, b: int) -> bool:
-    """Whether some rows give cause to read whole columns, which an ordinary list must be spared."""
-
-    def alike(first: int, second: int) -> tuple[float, float]:
-        one, other = set(samples[first]), set(samples[second])
-        both = len(one & other)
-        shared = both / len(one | other) if both > 2 or len(one | other) < 100 else 0
-        return shared, _overlap(one, other)
-
-    (shared, span), (usual_shared, usual_span) = alike(a, b), alike(0, 1)
-    if a and shared > usual_shared / 2 and _ascends(samples[0]):
-        return True
-    return shared > 2 * usual_shared or span > 0.5 > usual_span
-
-
-def _judge(
-    columns: list[Column], samples: list[list[str]], a: int, b: int, dated: bool
-) -> bool | None:
-    """Whether columns `a` and `b` are the ends, and not 0 and 1. None if it cannot be told."""
-    codes = _common_codes(columns)
-    usual, rival = _compare(codes[0], codes[1]), _compare(codes[a], codes[b])
-    ascends = a > 0 and _ascends(samples[0])
-    if rival.shared < 0.2 or _is_last_time(samples[a], samples[b]):
-        return False
-    if rival.shared <= 2 * usual.shared:  # as where steps of time are numbered like the nodes
-        odd = rival.expected >= (_SURE / 2 if rival.shared > usual.shared else _SURE)
-        return None if ascends and usual.by_chance and not rival.equal and odd else False
-    numbers = [any(map(is_number, sample)) for sample in samples]
-    words = not (numbers[a] or numbers[b])
-    timed = a > 0 and (dated or _is_time(samples[0]))
-    if words and (timed or not a):
-        return True
-    if words and not usual.shared and not rival.equal:  # after a relation, or an edge's name
-        return None
-    if rival.by_chance:
-        members = not usual.repeats and len(set(samples[0])) < len(samples[0])  # each listed once
-        return None if timed and rival.shared >= 0.5 and not members else False
-    sure = rival.expected >= _SURE and rival.shared >= 0.5
-    if timed:
-        likely = rival.expected >= _SURE or (rival.repeats and rival.shared >= 0.5)
-        return True if dated or likely else None
-    if sure:
-        return True if ascends or not a else None
-    if usual.shared and not usual.equal:  # as the ends of an ordinary graph are
-        return False
-    return None if ascends and rival.shared >= 0.5 and len(codes[0]) >= _SURE else False
-
-
-def _is_last_time(before: list[str], last: list[str]) -> bool:
+def is_last_time(before: list[str], last: list[str]) -> bool:
     """Whether a column rises in every row whatever stands before it, unlike a tree's new nodes."""
     try:
         steps, gaps = (
@@ -374,26 +170,7 @@ def _is_last_time(before: list[str], last: list[str]) -> bool:
     return bool(len(steps) > 3 and (steps > 0).all() and gaps.min() < 0 < gaps.max())
 
 
-def _common_codes(columns: list[Column]) -> list[Array]:
-    known: dict[str, int] = {}
-    coded = [column.coded() for column in columns]
-    return [np.array([known.setdefault(t, len(known)) for t in own])[codes] for codes, own in coded]
-
-
-def _compare(one: Array, other: Array) -> _Pair:
-    size = int(max(one.max(), other.max())) + 1
-    counts = [np.bincount(codes, minlength=size).astype(np.float64) for codes in (one, other)]
-    both = counts[0] * counts[1]
-    pairs = (one * size + other)[:100_000]
-    return _Pair(
-        shared=float(np.count_nonzero(both) / np.count_nonzero(counts[0] + counts[1])),
-        equal=int(np.count_nonzero(one == other)),
-        expected=float(both.sum()) / len(one),
-        repeats=len(np.unique(pairs)) < len(pairs),
-    )
-
-
-def _ascends(texts: list[str]) -> bool:
+def rises(texts: list[str]) -> bool:
     """Whether these are numbers that rise, but for a few new starts where days were joined."""
     try:
         steps = np.diff([float(text) for text in texts])
@@ -402,8 +179,9 @@ def _ascends(texts: list[str]) -> bool:
     return bool((steps > 0).any() and 20 * np.count_nonzero(steps < 0) <= len(steps))
 
 
-def _is_time(texts: list[str]) -> bool:
-    return _ascends(texts) and _is_clock(texts)
+def is_time(texts: list[str]) -> bool:
+    """Whether these are numbers that rise as a clock does."""
+    return rises(texts) and _is_clock(texts)
 
 
 def _is_clock(texts: list[str]) -> bool:
@@ -414,3 +192,16 @@ def _is_clock(texts: list[str]) -> bool:
     if any(all(unit // 2 < number < 3 * unit for number in wholes) for unit in (10**9, 10**12)):
         return True
     return len(set(wholes)) > 2 and math.gcd(*(number - wholes[0] for number in wholes)) >= 5
+
+
+def is_unix(texts: list[str]) -> bool:
+    """Whether all are seconds or milliseconds since 1970."""
+    numbers = [float(text) if is_number(text) and "," not in text else 0 for text in texts]
+    return any(
+        all(unit / 2 < one < 3 * unit for one in numbers) for unit in (10**9, 10**12)
+    ) and bool(texts)
+
+
+def counts_rows(texts: list[str]) -> bool:
+    """Whether these are the numbers of the rows."""
+    return any(texts[:50] == list(map(str, range(at, at + len(texts[:50])))) for at in (0, 1))

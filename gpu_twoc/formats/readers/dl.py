@@ -106,11 +106,11 @@ def _read(file: File) -> Edges:
     text = re.sub(r"[ \t]+", " ", file.text.decode())
     if not (mark := _DATA.search(text)):
         raise ValueError("it has no line 'data:', so it is truncated or keeps its data elsewhere")
-    above, data = text[: mark.start()], text[mark.end() :]
+    top, data = text[: mark.start()], text[mark.end() :]
     try:
-        head = _head(re.sub(r"(?m)^ ?[#%].*", "", above))
+        head = _head(re.sub(r"(?m)^ ?[#%].*", "", top))
     except ValueError:  # as too few labels are left if one is like #flu
-        head = _head(re.sub(r"(?m)^ ?[#%](?!\w).*", "", above))
+        head = _head(re.sub(r"(?m)^ ?[#%](?!\w).*", "", top))
     if not 1 <= head.layers <= len(data):
         raise ValueError(f"it declares {head.layers:,} layers, but is truncated")
     check_declared_nodes(head.rows + head.columns * head.two_modes, len(data) // 4)

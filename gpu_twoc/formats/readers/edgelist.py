@@ -49,10 +49,10 @@ def _edges(file: File, table: TextTable) -> Edges:
         f"{_LISTS}; if each is one edge and other values, name its columns with source= and "
         "target= (--source, --target)"
     )
-    fields = read_ends(table, ends, options)
-    if unsettled and doubts.first_row_is_header(table, fields):
+    found = read_ends(table, ends, options)
+    if unsettled and doubts.first_row_is_header(table, found):
         return _edges(file, _headed(file, table))
-    edges = edges_of_table(table, ends, fields, options)
+    edges = edges_of_table(table, ends, found, options)
     edges.notes[:0] = layout.notes
     unnamed = hints.header is None and not table.names
     if unnamed and doubts.may_be_numbered_header(table, [edges.tails, edges.heads]):
