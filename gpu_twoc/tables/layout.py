@@ -96,7 +96,7 @@ def is_index(name: str) -> bool:
 
 
 def _find_separator(data: bytes, known: Recognise, tags: bool) -> str:
-    def evidence(separator: str) -> tuple[bool, bool, int]:
+    def evidence(separator: str) -> tuple[bool, bool, bool, int]:
         rows: list[Row] = []
         with suppress(ValueError):  # under the wrong separator, quotes do not pair up
             rows.extend(islice(read_rows(data, separator, tags=tags), SAMPLE))
@@ -105,7 +105,9 @@ def _find_separator(data: bytes, known: Recognise, tags: bool) -> str:
         named = any(known(list(map(fold, row.fields))) for row in cut[:MAX_TITLE])
         width = _usual_width(cut)
         numbered = sum(len(row.fields) == width and _starts_with_ids(row) for row in cut)
-        return named or 2 * len(cut) >= len(rows) > 0, named, numbered
+        # Spaces would close up the empty fields between tabs.
+        regular = named and separator != SPACES and all(len(row.fields) == width for row in rows)
+        return named or 2 * len(cut) >= len(rows) > 0, named, regular, numbered
 
     head = data[: 1 << 20]
     present = [one for one in SEPARATORS if one == SPACES or one.encode() in head]

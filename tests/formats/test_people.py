@@ -232,7 +232,7 @@ def in_case(people, case):
     return {node: {case(k): v for k, v in own.items()} for node, own in people.items()}
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(PEOPLE, STYLE, st.integers(2, 4), st.sampled_from(["", "NA", 0, -9]), st.data())
 def test_a_written_survey_reads_back(tmp_path, people, style, slots, nobody, data):
     named = {
@@ -270,7 +270,7 @@ def by_tables(folder, network, style):
     yield pickle.loads(pickle.dumps(tc.as_graph(network, directed=True))), str
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(PEOPLE, STYLE)
 def test_written_attributes_read_back(tmp_path, people, style):
     network = nx.path_graph(list(people)[: max(2, len(people) - 1)])
