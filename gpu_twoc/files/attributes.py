@@ -10,6 +10,7 @@ A file of that name comes first. The result is a table, so that the readers of f
 from __future__ import annotations
 
 import reprlib
+import unicodedata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ import numpy as np
 
 from gpu_twoc.graph import Graph
 from gpu_twoc.runtime.arrays import Array
+from gpu_twoc.runtime.progress import notice
 from gpu_twoc.tables.fields import TRUTHS, fold, is_number, listing, tidy
 
 if TYPE_CHECKING:
@@ -130,7 +132,14 @@ def _group(text: str, column: str, names: list[str]) -> int:
     found = found or [at for at, name in enumerate(names) if loosely(name) == loosely(text)]
     if len(found) != 1:
         raise ValueError(f"no node has {text!r} for {column}; its values are {listing(names, 40)}")
+    alike = [name for name in names if _letters(name) == _letters(text) != ""]
+    if twins := [name for name in alike if name != names[found[0]] and not is_number(name)]:
+        notice(f"{column} {names[found[0]]!r} does not include {listing(twins)}")
     return found[0]
+
+
+def _letters(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().rstrip(".")
 
 
 def _truths(text: str, values: Array) -> Array:

@@ -112,7 +112,6 @@ def _timed(
 ) -> tuple[Graph, Array | None, int]:
     """The timed graph, the mask of the nodes that `giant` keeps, and the rows of weight 0."""
     from gpu_twoc.formats.timing import is_mirrored, log_of
-    from gpu_twoc.graph.periods import cycle_steps
 
     if edges.moments is None:
         raise ValueError("it has no contact between two nodes, so there are no times to use")
@@ -120,7 +119,8 @@ def _timed(
     if weights.is_wanted(weight):
         tries = weights.checked(edges, weight)
         zeros = int(np.count_nonzero((tries == 0) & (edges.tails != edges.heads)))
-    log, labels, kept = log_of(edges, tries, timing), edges.labels, None
+    log, cycle = log_of(edges, tries, timing)
+    labels, kept = edges.labels, None
     if not directed and len(log.tails) and is_mirrored(log):
         edges.notes.append(
             "every contact is listed both ways, and so counts twice; with directed=True "
@@ -131,7 +131,6 @@ def _timed(
         log, labels = log.among(kept), labels[kept]
     if timing.between and len(log.tails):
         log = log.during(*timing.between, "between")
-    cycle = timing.cycle and cycle_steps(timing.cycle, log.times)
     return log.graph(labels, directed=directed, cycle=cycle), kept, zeros
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from gpu_twoc.formats.columns import CHOOSE, is_survey
 from gpu_twoc.formats.columns.names import are_numbered
+from gpu_twoc.formats.columns.values import is_date
 from gpu_twoc.formats.interface import Options
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.tables.dates import kind_of
 from gpu_twoc.tables.fields import Column, fold, is_missing, is_number
 from gpu_twoc.tables.rows import SPACES
 from gpu_twoc.tables.table import TextTable
@@ -74,7 +74,7 @@ def heads_dates(table: TextTable) -> bool:
     """Whether the first row has a word where the next has a date."""
     first, *below = (row.fields for row in table.layout.sample[:2])
     return any(
-        kind_of(lower) and not re.search(r"\d", upper) and upper and not is_missing(upper)
+        is_date(lower) and not re.search(r"\d", upper) and upper and not is_missing(upper)
         for row in below
         for upper, lower in zip(first, row, strict=False)
     )

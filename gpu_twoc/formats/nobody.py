@@ -82,22 +82,24 @@ def ask(edges: Edges, *, given: Collection[str] = ()) -> None:
     for code, node in nodes.items() if listed else ():
         if code not in _NEGATIVE and _is_suspect(code, node, edges, numbers):
             suspects.append(code)
-    if not suspects or len(suspects) == len(labels):
-        return
-    remedy = "drop those rows"
-    if listed:
-        from shlex import quote
+    if suspects and len(suspects) < len(labels):
+        edges.notes.append(doubt(suspects, given if listed else None))
 
+
+def doubt(suspects: list[Any], given: Collection[str] | None) -> Doubt:
+    """The question about some labels. `given` is None where `missing=` does not apply."""
+    from shlex import quote
+
+    remedy = "drop those rows"
+    if given is not None:
         every = [*suspects, *sorted(given)]
         remedy = (
             f"pass missing={every if every[1:] else every[0]!r} "
             f"(--missing={quote(','.join(map(str, every)))}), and if not, missing=[] (--no-missing)"
         )
-    edges.notes.append(
-        Doubt(
-            f"{' and '.join(map(repr, suspects))} may stand for nobody, but "
-            f"{'are nodes' if suspects[1:] else 'is a node'} here; if so, {remedy}"
-        )
+    return Doubt(
+        f"{' and '.join(map(repr, suspects))} may stand for nobody, but "
+        f"{'are nodes' if suspects[1:] else 'is a node'} here; if so, {remedy}"
     )
 
 

@@ -13,7 +13,7 @@ from gpu_twoc.formats.interface import Edges
 from gpu_twoc.graph import attributes
 from gpu_twoc.graph.labels import Finder, joined, number_labels
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.tables.fields import Column, counted, fold, is_number, listing
+from gpu_twoc.tables.fields import Column, counted, fold, is_number, is_total, listing
 from gpu_twoc.tables.layout import Hints
 from gpu_twoc.tables.rows import read_rows
 from gpu_twoc.tables.streams import Content
@@ -58,6 +58,9 @@ def _add_nodes(edges: Edges, source: Any) -> None:
     table = _open(source, find)
     key = _key(table, find, edges, least=len(edges.labels) / 2 * isinstance(source, Content))
     people = joined(complete(table, key, _fields(table, key)))
+    if (total := next(filter(is_total, people.texts or ()), None)) and find(total) is None:
+        place = table.where(people.first_row(total))
+        raise ValueError(f"{place} has {total!r} where a node should be; remove that row")
     own = Column(edges.labels, None)
     if edges.labels.dtype == object:
         own = Column(np.arange(len(edges.labels)), list(map(str, edges.labels.tolist())))
@@ -73,6 +76,10 @@ def _add_nodes(edges: Edges, source: Any) -> None:
     labels, (old, rows) = number_labels([own, people], lambda _: "a label", [])
     found = _attributes(table, [column for column in filled(table) if key != [column]])
     _refuse_repeats(table, rows, labels, found)
+    notes = list(table.layout.notes) if isinstance(table, TextTable) else []
+    if labels.dtype != edges.labels.dtype:
+        notes.append("an id is no whole number, so all labels are text")
+    edges.notes += [f"in the table of nodes, {note}" for note in notes]
     _renumber(edges, labels, old)
     for name, values in attributes.placed(found, rows, len(labels)).items():
         before = edges.attributes.get(name, values)

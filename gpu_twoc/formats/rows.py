@@ -15,12 +15,19 @@ from gpu_twoc.graph import attributes
 from gpu_twoc.graph.labels import joined, number_labels
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.tables.bulk import may_hold_zero
-from gpu_twoc.tables.fields import Column, counted, fold, is_missing, is_number, whole_number
+from gpu_twoc.tables.fields import (
+    Column,
+    counted,
+    fold,
+    is_missing,
+    is_number,
+    is_total,
+    whole_number,
+)
 from gpu_twoc.tables.table import Doubt, FrameTable, Table, column_name
 
 _SHORT = 20_000  # rows
 _ATTRIBUTE = re.compile(r"'([^']*)': *(?:np\.\w+\()?('[^']*'|[^\s,)}]*)")  # as NetworkX writes
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 
 @dataclass
@@ -142,6 +149,12 @@ def _gaps(
     if survey and options.missing != frozenset():
         words = {text for one in fields[each:] for text in one.texts or () if is_missing(text)}
         codes |= words.difference(*(one.texts or () for one in fields[:each]))
+    if survey and (total := next(filter(is_total, fields[0].texts or ()), None)):
+        place = table.where(fields[0].first_row(total))
+        raise ValueError(f"{place} has {total!r} where a person should be; remove that row")
+    if (each > 1 or options.bipartite) and options.missing != frozenset():  # a label would hide it
+        words = {text for one in fields for text in one.texts or () if is_missing(text)} - codes
+        notes += [nobody.doubt(sorted(words), codes)] if words else []
     gaps = [nobody.absent(one, codes) for one in fields]
     if options.missing and all(gap is None for gap in gaps):
         notes.append("no end of an edge has a value of missing= (--missing)")
@@ -151,7 +164,7 @@ def _gaps(
         blank = np.flatnonzero(one.values == one.coded()[1].index(""))
         has = f"has nothing in column {column_name(table, ends.columns[at])}"
         values, texts = fields[0].take(blank)
-        total = next(filter(_TOTAL.fullmatch, texts or ()), None)
+        total = next(filter(is_total, texts or ()), None)
         if total or at < each or each > 1 or not (table.names or table.width == 2):
             row = blank[Column(values, texts).first_row(total) if total else 0]
             raise ValueError(

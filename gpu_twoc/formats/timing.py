@@ -9,13 +9,15 @@ import numpy as np
 
 from gpu_twoc.formats.columns import called, names
 from gpu_twoc.formats.interface import Edges
-from gpu_twoc.graph.periods import UNIX, Length, Log, in_ticks, length_of
+from gpu_twoc.graph.periods import UNIX, Length, Log, cycle_steps, in_ticks, length_of
 from gpu_twoc.runtime import checks
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.tables import dates
 from gpu_twoc.tables.fields import fold
 from gpu_twoc.tables.moments import Moments, kind_of, read_moments
 from gpu_twoc.tables.table import Doubt, Table, column_name
+
+_DATES = ("date", "serial")
 
 
 class Timing(NamedTuple):
@@ -51,7 +53,7 @@ def moments_of_rows(table: Table, columns: list[int], rows: Array | None) -> Mom
     lasts = len(left) > 1 and names.DURATION.fullmatch(fold(str(called(table, left[-1]))))
     kinds = [kind_of(table, column) for column in left]
     length = left.pop() if lasts and kinds[0] != "number" else None
-    day = left.pop(0) if len(left) > 1 and kinds[:2] == ["date", "clock"] else None
+    day = left.pop(0) if len(left) > 1 and kinds[0] in _DATES and kinds[1] == "clock" else None
     if len(left) + (length is not None) > 2:
         raise ValueError(f"time takes one column, or a start and an end, but got {listed}")
     ticks, unit, kind = read_moments(table, left, rows)
@@ -71,14 +73,23 @@ def moments_of_rows(table: Table, columns: list[int], rows: Array | None) -> Mom
     return Moments(ticks, unit, kind)
 
 
-def log_of(edges: Edges, tries: Array | None, timing: Timing) -> Log:
-    """The contacts among a table's rows. The default step comes from all the rows."""
+def log_of(edges: Edges, tries: Array | None, timing: Timing) -> tuple[Log, int | None]:
+    """The contacts among a table's rows, and the steps in a cycle.
+
+    The default step comes from all the rows.
+    """
     assert edges.moments is not None
     ticks, unit, kind = edges.moments
     edges.moments = None
+    if kind == "serial":  # whose unit is a day
+        step, cycle = (
+            one if one is None or one.in_seconds else Length(one.amount * 86_400, in_seconds=True)
+            for one in (timing.step, timing.cycle)
+        )
+        timing = timing._replace(step=step, cycle=cycle)
     said = any(one is not None and one.in_seconds for one in (timing.step, timing.cycle))
     times = in_ticks(
-        ticks, unit, timing.step, dated=kind == "date", in_seconds=said or kind != "number"
+        ticks, unit, timing.step, dated=kind in _DATES, in_seconds=said or kind != "number"
     )
     if said and kind == "number" and UNIX[0] < times.zero * Fraction(1, 1000) < UNIX[1]:
         edges.notes.append(
@@ -87,10 +98,18 @@ def log_of(edges: Edges, tries: Array | None, timing: Timing) -> Log:
                 "as seconds; give step= (--step) and cycle= as numbers, such as 20000"
             )
         )
+    if said and kind == "number" and unit < Fraction(1, 10**4) and 36_000 < times.zero < 60_000:
+        edges.notes.append(
+            Doubt(
+                "its times look like a spreadsheet's dates, which count days, but a length with a "
+                "unit takes them as seconds; if they are dates, name their column 'date'"
+            )
+        )
     log, kept = Log(edges.tails, edges.heads, tries, times), edges.tails != edges.heads
     if tries is not None:
         kept &= tries > 0
-    return log if kept.all() else log.take(kept)
+    cycle = None if timing.cycle is None else cycle_steps(timing.cycle, times)
+    return log if kept.all() else log.take(kept), cycle
 
 
 def is_mirrored(log: Log) -> bool:

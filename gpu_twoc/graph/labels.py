@@ -72,6 +72,8 @@ def joined(parts: Sequence[Column]) -> Column:
     whole, *rest = parts
     for part in rest:
         (codes, firsts), (others, seconds) = whole.coded(), part.coded()
+        if failed := next(filter(is_sheet_error, firsts + seconds), None):
+            raise ValueError(f"{failed!r} is a spreadsheet's error value, where a label should be")
         firsts, seconds = (
             [text if (number := whole_number(text)) is None else str(number) for text in texts]
             for texts in (firsts, seconds)

@@ -23,6 +23,7 @@ _FLOAT = re.compile(r"-?(0|[1-9][0-9]{0,39})(\.[0-9]{0,40})?([eE][-+]?[0-9]{1,2}
 _GROUPED = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
 _MISSING = frozenset({"na", "n/a", "<na>", "nan", "null", "none", "inf", "-inf"})
 _SHEET_ERROR = re.compile(r"#(N/A\b|(DIV/0|NULL|NUM|REF|SPILL|VALUE|WERT|BEZUG)!|NAME\?)")
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20", "'")
 
 
@@ -95,6 +96,11 @@ def doubtful_number(texts: list[str]) -> tuple[str, str] | None:
 def is_missing(text: str) -> bool:
     """Whether `text` is what some program writes in place of a number."""
     return text.lower() in _MISSING
+
+
+def is_total(text: str) -> bool:
+    """Whether `text` is what a spreadsheet's row of sums starts with."""
+    return _TOTAL.fullmatch(text) is not None
 
 
 def is_sheet_error(text: str) -> bool:

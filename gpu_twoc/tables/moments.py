@@ -17,6 +17,8 @@ from gpu_twoc.tables.table import FrameTable, Table, TextTable, column_name
 
 _MICROSECOND = Fraction(1, dates.SECOND)
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[012])([0-3]\d)")
+_SERIAL = re.compile(r"[2-6]\d{4}([.,]\d*)?")  # days since 1899, as spreadsheets count them
+_SERIAL_1970 = 25_569
 
 
 class Moments(NamedTuple):
@@ -24,7 +26,7 @@ class Moments(NamedTuple):
 
     ticks: list[Array]  # int64 [rows] for each column
     unit: Fraction  # a tick: in the numbers' own unit, or else in seconds
-    kind: str  # "number"; "date", counted from 1970; or "clock", a time of day or a length
+    kind: str  # "number"; "clock", a time of day or a length; "date" or "serial", from 1970
 
 
 def kind_of(table: Table, column: int) -> str:
@@ -35,6 +37,8 @@ def kind_of(table: Table, column: int) -> str:
     name = fold("".join((table.names or [])[column : column + 1]))
     if re.search("date|day", name) and fields and all(map(_COMPACT.fullmatch, fields)):
         return "date"
+    if "date" in name and fields and all(map(_SERIAL.fullmatch, fields)):
+        return "serial"
     return next(filter(None, map(dates.kind_of, fields)), "number")
 
 
@@ -46,6 +50,10 @@ def read_moments(table: Table, columns: Sequence[int], rows: Array | None = None
         raise ValueError(f"the times in columns {names} are not written alike")
     if kinds[0] == "number":
         return _in_decimals([_numbers(table, column, rows) for column in columns])
+    if kinds[0] == "serial":
+        days = (_numbers(table, column, rows) - _SERIAL_1970 for column in columns)
+        seconds = [np.rint(one * 86_400).astype(np.int64) for one in days]
+        return Moments([one * dates.SECOND for one in seconds], _MICROSECOND, "serial")
     if isinstance(table, FrameTable) and all(
         table.frame.dtypes.iloc[column].kind in "Mm" for column in columns
     ):

@@ -70,6 +70,13 @@ def test_errors_list_what_there_is(text, cause):
         table_for("eligible", text, GRAPH)
 
 
+def test_a_group_that_is_spelled_in_two_ways_is_said():
+    network = nx.Graph(NETWORK)
+    network.nodes["Dee"]["role"] = "Pat."
+    with pytest.warns(UserWarning, match="'PAT' does not include 'Pat"):
+        assert table_for("eligible", "role=PAT", tc.as_graph(network))["node"].tolist() == ["Cy"]
+
+
 def test_a_file_comes_first(tmp_path):
     assert table_for("eligible", "willing", GRAPH, tmp_path).shape == (2, 1)
     path = saved(tmp_path, "Bob\n", "willing")

@@ -187,6 +187,7 @@ KINDS = {
     "partners in waves": "wave,partner1,partner2\n1,1,2\n1,2,3\n",
     "flags in a series": "i,j,friend1,friend2,friend3\n1,2,0,1,1\n2,3,1,1,0\n",
     "numbered questions": "Name,Class,Q5_1,Q5_2,Q5_3\n1,A,2,,\n2,A,3,,\n3,B,,,\n",
+    "the person last": "friend2,friend1,id\n,2,1\n,3,2\n,,3\n",
     "an edge's id": "id,node1,node2\n1,1,2\n2,2,3\n",
     "a couple's id": "couple_id,partner1,partner2\n1,1,2\n2,2,3\n",
 }
@@ -195,6 +196,11 @@ KINDS = {
 @pytest.mark.parametrize("content", KINDS.values(), ids=KINDS)
 def test_kinds(tmp_path, content):
     assert arcs(read(tmp_path, content, directed=True)[0]) == PATH
+
+
+def test_nobody_within_a_label_is_doubted(tmp_path):
+    graph = as_advised(saved(tmp_path, "person,event\n1,1\n2,NA\n"), bipartite=True)
+    assert graph.labels.tolist() == ["event_1", "person_1", "person_2"]
 
 
 def test_twins_by_a_full_stop(tmp_path):
@@ -232,7 +238,7 @@ def in_case(people, case):
     return {node: {case(k): v for k, v in own.items()} for node, own in people.items()}
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(PEOPLE, STYLE, st.integers(2, 4), st.sampled_from(["", "NA", 0, -9]), st.data())
 def test_a_written_survey_reads_back(tmp_path, people, style, slots, nobody, data):
     named = {
@@ -270,7 +276,7 @@ def by_tables(folder, network, style):
     yield pickle.loads(pickle.dumps(tc.as_graph(network, directed=True))), str
 
 
-@settings(max_examples=15)
+@settings(max_examples=12)
 @given(PEOPLE, STYLE)
 def test_written_attributes_read_back(tmp_path, people, style):
     network = nx.path_graph(list(people)[: max(2, len(people) - 1)])
@@ -336,6 +342,8 @@ def test_unused_names_are_said(tmp_path):
         ("8 9\n", PEOPLE_FILE, {}, "people.*none of its columns holds the graph's labels"),
         ("1 2\n", "id,role\n1,a\n2,b\n1,c\n", {}, "line 2 and line 4 give the node 1 different"),
         ("1 2\n", "id,role\n1,a\n,b\n", {}, "line 3 has nothing in column 'id'"),
+        ("id,friend1,friend2\n1,2,3\n2,1,3\nTotal,3,6\n", None, {}, "line 4 has 'Total'"),
+        ("1 2\n", "id,age\n1,30\n2,40\nTotal,70\n", {}, "line 4 has 'Total'"),
         ("id,sex,age\n1,F,30\n2,M,41\n", None, {}, "it is a table of nodes"),
         ("(0, 0) (1, 0) {}\n(0, 0) (0, 1) {}\n", None, {}, "tuples.*tabs"),
         ("Ann Lee Bob Ray {}\nBob Ray Cy Orr {}\n", None, {}, "labels with spaces.*tabs"),

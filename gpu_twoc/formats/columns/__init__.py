@@ -29,7 +29,6 @@ from gpu_twoc.formats import weights
 from gpu_twoc.formats.columns import names, values
 from gpu_twoc.formats.columns.ends import settle
 from gpu_twoc.formats.interface import File, Name, Options
-from gpu_twoc.tables import moments
 from gpu_twoc.tables.fields import fold, is_number
 from gpu_twoc.tables.layout import Recognise, is_index
 from gpu_twoc.tables.rows import split
@@ -266,7 +265,8 @@ def _by_names(table: Table, columns: list[int], *, timed: bool) -> Ends:
         and not names.are_numbered(*(heads[c] for c in pair))
     ):
         return Ends.of(pair)
-    if pair != named[:2] and (survey := _survey(table, named)):
+    leads = pair and pair == named[:2] and not names.is_nomination(heads[named[0]][:-1])
+    if not leads and (survey := _survey(table, named)):
         return survey
     for column in named if not pair else ():
         fields = table.first_fields(column) if heads[column] in ("name", "sharedname") else []
@@ -295,7 +295,7 @@ def _survey(table: Table, named: list[int]) -> Ends | None:
     others = [c for c in named if not any(c in some for some in series.values())]
     found, apart = {}, {}
     for stem, some in series.items():
-        before = [column for column in others if column < some[0]]
+        before = [c for c in others if c < some[0] or names.PERSON.fullmatch(heads[c])]
         people = [column for column in before if names.PERSON.fullmatch(heads[column])]
         plain = names.is_nomination(stem) or (len(some) > 2 and len(named) == len(some) + 1)
         if not before or {f for column in some for f in table.first_fields(column)} <= {"0", "1"}:
@@ -335,8 +335,9 @@ def flag_text(text: object) -> str:
 
 def _plain_times(table: Table, ends: Ends, others: list[int]) -> list[list[int]]:
     """Each way in which some of the `others` plainly hold times."""
-    heads, kinds = _folded(table), {c: moments.kind_of(table, c) for c in others[:40]}
-    days, clocks = ([c for c in kinds if kinds[c] == kind] for kind in ("date", "clock"))
+    heads, kinds = _folded(table), {c: values.kind_of(table, c) for c in others[:40]}
+    days = [column for column, kind in kinds.items() if kind in ("date", "serial")]
+    clocks = [column for column, kind in kinds.items() if kind == "clock"]
     if not is_unnamed(table):
         others = [column for column in others if column < len(heads)]
         if (spell := names.spell(heads, others)) and values.are_times(table, spell):

@@ -59,7 +59,7 @@ _NODEXL = {"color", "width", "label", "weight", "edgeweight", "relationship"}
 def has_ends(names: list[str]) -> bool:
     """Whether two of these can only be the heads of an edge list, never labels in it."""
     bare = {*names, *(_AFFIXES.sub("", name) for name in set(names))}
-    nodexl = names[:2] == ["vertex1", "vertex2"] and not _NODEXL.isdisjoint(names)
+    nodexl = {"vertex1", "vertex2"} <= bare and not _NODEXL.isdisjoint(names)
     return nodexl or any(source in bare and target in bare for source, target in _PAIRS)
 
 

@@ -10,7 +10,6 @@ from contextlib import suppress
 import numpy as np
 
 from gpu_twoc.formats.columns import names
-from gpu_twoc.tables import dates, moments
 from gpu_twoc.tables.fields import fold, is_integer, is_missing, is_number, whole_number
 from gpu_twoc.tables.table import Table
 
@@ -74,11 +73,17 @@ def respondent(
     return candidates[best] if known[best] > least else None
 
 
+def kind_of(table: Table, column: int) -> str:
+    """As `moments.kind_of`, which a list of two columns never needs to import."""
+    from gpu_twoc.tables import moments
+
+    return moments.kind_of(table, column)
+
+
 def are_times(table: Table, columns: list[int]) -> bool:
     """Whether the first rows have numbers or dates there."""
     return all(
-        moments.kind_of(table, column) != "number"
-        or any(map(is_number, table.first_fields(column)))
+        kind_of(table, column) != "number" or any(map(is_number, table.first_fields(column)))
         for column in columns
     )
 
@@ -89,9 +94,7 @@ def is_spell(table: Table, columns: list[int], others: list[int], *, surely: boo
     others = [c for c in others if c < len(given) and not names.NOT_AN_END.fullmatch(given[c])]
     if len(others) < 2 or not are_times(table, columns):
         return False
-    if moments.kind_of(table, columns[0]) != "number" or re.search(
-        "onset|time|date", given[columns[0]]
-    ):
+    if kind_of(table, columns[0]) != "number" or re.search("onset|time|date", given[columns[0]]):
         return True
     starts, ends, one, other = sampled(table, [*columns, *others[:2]])
     if not is_later(starts, ends) or meet(one, other):
@@ -147,6 +150,8 @@ def overlap(one: set[str], other: set[str]) -> float:
 
 def is_date(text: str) -> bool:
     """Whether a field starts like a date or a time of day."""
+    from gpu_twoc.tables import dates
+
     return bool(_DATE.match(text) or dates.kind_of(text))
 
 

@@ -12,6 +12,7 @@ from dataclasses import replace
 from itertools import islice
 
 from gpu_twoc.formats.columns import is_survey, table_of
+from gpu_twoc.formats.columns.names import has_ends
 from gpu_twoc.formats.interface import Edges, File, Format
 from gpu_twoc.formats.links import Lists
 from gpu_twoc.formats.nobody import is_nobody
@@ -80,7 +81,8 @@ def _recognise(file: File) -> bool:
     table = table_of(file)
     if file.options.of_edges() or not table.layout.sample or is_survey(table):
         return False
-    if _has_colons(file) or _is_packed(file):
+    headed = has_ends([fold(name) for name in table.names or ()])
+    if _has_colons(file) or (not headed and _is_packed(file)):
         return True
     if table.names and table.layout.header and len(set(map(len, table.spread()))) == 1:
         return False
