@@ -74,7 +74,10 @@ def _add_nodes(edges: Edges, source: Any) -> None:
         )
         people = Column(spelled.values[people.values], spelled.texts)
     labels, (old, rows) = number_labels([own, people], lambda _: "a label", [])
-    found = _attributes(table, [column for column in filled(table) if key != [column]])
+    columns = [column for column in filled(table) if key != [column]]
+    if is_frame(source) and table.width > len(source.columns) and source.index.names == [None]:
+        columns = [column for column in columns if column]  # an index with no name is no attribute
+    found = _attributes(table, columns)
     _refuse_repeats(table, rows, labels, found)
     notes = list(table.layout.notes) if isinstance(table, TextTable) else []
     if labels.dtype != edges.labels.dtype:
@@ -145,10 +148,11 @@ def _open(source: Any, find: Finder) -> Table:
         return bool(keys) and not any(map(is_number, heads))
 
     if is_frame(source):
-        counts = source.index.names == [None] and source.index.equals(
-            source.reset_index(drop=True).index
-        )
-        return FrameTable(source if counts else source.reset_index(allow_duplicates=True))
+        counts = source.index.names == [None] and source.index.tolist() == list(range(len(source)))
+        keyed = any(fold(str(name)) in _KEYS for name in source.columns)
+        if counts and (keyed or any(find(str(row)) is None for row in range(len(source)))):
+            return FrameTable(source)  # whose index only counts the rows
+        return FrameTable(source.reset_index(allow_duplicates=True))
     table = open_table(source, known, Hints())
     if not isinstance(table, TextTable):
         return table

@@ -326,6 +326,13 @@ def test_nodes_with_names_and_giant(tmp_path):
         graph.index("Bob")
 
 
+@pytest.mark.parametrize("first", [0, 5])
+def test_a_frame_of_nodes_may_have_them_in_its_index(tmp_path, first):
+    people = pd.DataFrame({"size": [1, 9]}, index=[first, first + 1])
+    graph, _ = read(tmp_path, f"{first} {first + 1}\n", nodes=people)
+    assert about(graph) == {first: {"size": 1}, first + 1: {"size": 9}}
+
+
 def test_unused_names_are_said(tmp_path):
     content = written(nx.write_gexf, nx.Graph({1: [2]})).replace(b'label="1"', b'label="Ann"')
     assert "without names='label'" in read(tmp_path, content)[1]
