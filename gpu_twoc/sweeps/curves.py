@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 if TYPE_CHECKING:
+    from gpu_twoc.backends.interface import Backend
+    from gpu_twoc.estimation import Estimate
     from gpu_twoc.model.batch import Batch
     from gpu_twoc.runtime.arrays import Array
 
@@ -66,6 +68,27 @@ def totals(result: Any) -> Binned:
         return Binned(result.curve.cpu().numpy().sum(2))
     counts, width = by_run(result)
     return Binned(counts.sum((2, 3)), width)
+
+
+def estimate_with_totals(batch: Batch, backend: Backend, samples: int) -> tuple[Estimate, Binned]:
+    """`estimate_of` under chance, and its `totals`. Without time, one pass gives both."""
+    from gpu_twoc.estimation import Estimate, estimate_of, over_groups
+    from gpu_twoc.model.draws import GROUP
+
+    if batch.course is not None:
+        return (estimate := estimate_of(batch, backend, samples)), totals(estimate)
+    sizes, sums = [], Binned(np.zeros((batch.runs, 1), np.int64))
+    every = np.arange(-(-samples // GROUP))
+    for rows, groups, curves in over_groups(batch, backend, every, backend.curve):
+        new = curves.cpu().numpy().sum(3)
+        new[groups[:, None] * GROUP + np.arange(GROUP) >= samples] = 0
+        sizes.append(new.sum(2))
+        last = int(np.flatnonzero(new.any((0, 1))).max(initial=0))
+        sums = sums.reaching(last)
+        np.add.at(sums.counts[:, : last + 1], rows, new[:, :, : last + 1].sum(1))
+    seeded = np.bitwise_count(batch.states.cpu().numpy()).sum(1, np.int64, keepdims=True)
+    counts = np.concatenate(sizes).reshape(batch.runs, -1)[:, :samples] - seeded
+    return Estimate(batch.placed(counts), batch, backend), Binned(sums.counts / samples)
 
 
 def by_sample(estimate: Any, samples: int) -> Binned:

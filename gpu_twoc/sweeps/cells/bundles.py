@@ -23,6 +23,7 @@ from gpu_twoc.sweeps import UNBLOCKED, Cell
 from gpu_twoc.sweeps.cells.choosing import continued, own_choice, without_first
 from gpu_twoc.sweeps.cells.columns import Rows, Sampled, kept_of, parquet_of
 from gpu_twoc.sweeps.cells.lanes import cells_at_once, stacked
+from gpu_twoc.sweeps.curves import Binned, estimate_with_totals
 from gpu_twoc.sweeps.grid import Sweep
 from gpu_twoc.sweeps.means import means
 
@@ -112,17 +113,23 @@ class Bundle:
 
     def _judged(self, group: list[_Chosen], shared: bool) -> Iterator[tuple[Cell, bytes]]:
         """Simulate the choices as one batch, and shared ones on fresh seeds too."""
-        start = time.perf_counter()
+        start, samples = time.perf_counter(), self.sweep.samples
         batch = stacked([self.problems[one.cell.threshold].batch for one in group])
         parts = zip(*(one.choice for one in group), strict=True)
         choice = Choice._make(None if part[0] is None else _joined(part) for part in parts)
-        plan = evaluate(self._problem(batch), choice)
+        plan, curve = evaluate(Problem(batch, self.backend, samples=1), choice), None
+        if plan.estimate is not None:  # all samples come here, with their curve
+            estimate, curve = estimate_with_totals(plan.estimate._batch, self.backend, samples)
+            plan = replace(plan, estimate=estimate)
         plan.outcome.new_infections.cpu()  # wait for a GPU
         judging = (time.perf_counter() - start) / len(group)
         fresh = self._on_fresh_seeds(plan.outcome._batch) if shared else None
         rows = Rows.of(plan, choice.blocked, outcome_of(fresh, self.backend) if fresh else None)
         for place, (cell, _, seconds) in enumerate(group):
-            own, sampled = rows.part(self._rows(place)), self._sampled(cell, plan, fresh)
+            own, sampled = (
+                rows.part(self._rows(place)),
+                curve and self._sampled(cell, plan, curve, fresh),
+            )
             count = self.sweep.count(cell)
             yield cell, parquet_of(cell, self.graph, count, own, seconds + judging, sampled)
 
@@ -132,10 +139,8 @@ class Bundle:
         states = self.fresh_seeds.dense(batch.device)
         return replace(batch, states=states.repeat(batch.runs // self.runs, 1))
 
-    def _sampled(self, cell: Cell, plan: Plan, fresh: Batch | None) -> Sampled | None:
+    def _sampled(self, cell: Cell, plan: Plan, curve: Binned, fresh: Batch | None) -> Sampled:
         """Under chance, where the bundle is one scenario and the plan is one cell's."""
-        if self.whole.batch.chance is None:
-            return None
         assert plan.estimate is not None
         if cell.method == UNBLOCKED:
             vars(self).setdefault("_baseline", plan.estimate)
@@ -145,7 +150,7 @@ class Bundle:
             judged = baseline if cell.method == UNBLOCKED else self._estimate(fresh)
             on_fresh = means(judged, baseline)
         fitted = means(plan.estimate, self._baseline)
-        return Sampled(self.sweep.samples, fitted, on_fresh, plan.estimate)
+        return Sampled(self.sweep.samples, fitted, on_fresh, plan.estimate, curve)
 
     @cached_property
     def _baseline(self) -> Estimate:

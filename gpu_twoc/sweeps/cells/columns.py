@@ -65,6 +65,7 @@ class Sampled(NamedTuple):
     fitted: Means
     fresh: Means | None
     estimate: Estimate
+    curve: Binned  # the mean, over all contagions
 
 
 def parquet_of(
@@ -72,7 +73,7 @@ def parquet_of(
 ) -> bytes:
     """The file of a cell whose budget is `count` vaccinations."""
     runs, nodes = rows.final.shape
-    mean = None if sampled is None else curves.totals(sampled.estimate)
+    mean = None if sampled is None else sampled.curve
     if rows.width and mean:  # one width serves both
         own = Binned(rows.curve, rows.width).widened(mean.width)
         rows, mean = rows._replace(curve=own.counts, width=own.width), mean.widened(own.width)
