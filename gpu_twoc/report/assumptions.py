@@ -75,7 +75,7 @@ def _network(name: str, graph: Graph, later: Graph | None) -> str:
 
 def _period(time: Mapping[str, Any]) -> str:
     dated = isinstance(time["from"], str)
-    return course.span_in_words(time) if dated else f"over {course.spelled(time['span'], 2)}"
+    return course.span_in_words(time) if dated else f"over {course.spelled(time['span'], 3)}"
 
 
 def _first_cases(entry: Table, start: int | str | None) -> str:

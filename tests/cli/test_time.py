@@ -64,7 +64,8 @@ def test_a_plan_is_chosen_before_a_time_and_judged_after_it(run, record):
     assert "not yet infectious for 2 hours, then infectious for a random time of 1 day" in out
 
 
-def test_the_page_leads_with_the_later_contacts_and_can_be_made_again(run):
+def test_the_page_leads_with_the_later_contacts_and_can_be_made_again(run, monkeypatch):
+    monkeypatch.setattr(charts, "maps", lambda *_: {})
     line = f"{BLOCK} --method random --judge-after 2d --by role --report page.html"
     assert run(line)[::2] == (0, "")
     markup, plan = Path("page.html").read_text("utf-8"), chosen("random")
