@@ -230,6 +230,7 @@ def test_a_timed_graph_stays_timed(tmp_path):
         (WARD, {"time": "hour"}, "time is 'hour'"),
         (WARD, {"time": "i", "source": "i", "target": "j"}, "time is column 'i'"),
         (WARD, {"weight": "time", "time": "time"}, "holds the times"),
+        ("50 1 2\n10 2 2\n30 2 3\n", {}, "before the ends of each contact or after"),
         ("from,to\n1,2\n", {}, "no column is clearly that of the times"),
         ("*Vertices 2\n*Edges\n1 2\n", {}, "time=.* no effect on Pajek"),
     ],

@@ -84,7 +84,11 @@ def settle(table: Table, candidates: list[int], *, timed: bool = False) -> list[
         if is_time(first) or (rises(first) and meet(first, second)):
             return candidates[2:4]
         raise ValueError(_WHICH)
-    if meet(second, third) or is_unix(third) or is_date(third[0]):
+    if is_unix(third) or is_date(third[0]):
+        return chosen
+    if meet(second, third):  # by chance, or in a contact of someone with themselves
+        if in_common(second, third) > 2 * in_common(first, second):
+            raise ValueError(_WHICH)
         return chosen
     words = [not all(map(is_number, one)) for one in (first, second, third)]
     if words[1] != words[2]:
