@@ -70,30 +70,32 @@ def _sizes(
             count += 1
             begin = now + latent + 1
             end = begin + math.ceil(np.random.exponential(mean))  # noqa: NPY002
-            for arc in range(starts[node], starts[node + 1]):
-                low, stop, target = firsts[arc], firsts[arc + 1], targets[arc]
-                if due[target] < 0 or steps[stop - 1] < begin:
+            for place in range(np.int64(starts[node]), np.int64(starts[node + 1])):
+                arc, after = np.uint64(place), np.uint64(place + 1)  # no test for negative indices
+                low, stop, target = np.int64(firsts[arc]), np.int64(firsts[after]), targets[arc]
+                if due[target] < 0 or steps[np.uint64(stop - 1)] < begin:
                     continue
                 skipped = int(math.log(1 - np.random.random()) * per_skip)  # noqa: NPY002
                 if skipped >= stop - low:
                     continue
                 high = stop
                 while low < high:
-                    middle = np.uint32((low + high) >> 1)
-                    if steps[middle] < begin:
-                        low = np.uint32(middle + 1)
+                    middle = (low + high) >> 1
+                    if steps[np.uint64(middle)] < begin:
+                        low = middle + 1
                     else:
                         high = middle
-                if low + skipped < stop and (when := steps[low + skipped]) < min(end, due[target]):
+                when = steps[np.uint64(low + skipped)] if low + skipped < stop else NEVER
+                if when < min(end, due[target]):
                     due[target] = when
-                    waiting = _push(heap, waiting, np.int64(when) << 32 | target)
+                    waiting = _push(heap, waiting, np.int64(when) << 32 | np.int64(target))
         for at in range(count):
             due[ill[at]] = NEVER
         sizes[sample] = count
     return sizes
 
 
-@numba.njit(inline="always")
+@numba.njit(forceinline=True)
 def _push(heap: np.ndarray, size: int, item: int) -> int:
     at = size
     while at and heap[(at - 1) >> 1] > item:
@@ -102,11 +104,13 @@ def _push(heap: np.ndarray, size: int, item: int) -> int:
     return size + 1
 
 
-@numba.njit(inline="always")
+@numba.njit(forceinline=True)
 def _pop(heap: np.ndarray, size: int) -> int:
     at, size = 0, size - 1
-    while (child := 2 * at + 1) < size:
-        child += child + 1 < size and heap[child + 1] < heap[child]
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
+        if child + 1 < size and heap[child + 1] < heap[child]:
+            child += 1
         if heap[child] >= heap[size]:
             break
         heap[at], at = heap[child], child
