@@ -1,23 +1,23 @@
 // Outbreaks in time: a thread follows one run from infection to infection.
 //
-// gpu_twoc/model/time/events.py explains the method, and tries.py there has these same functions
-// for the draws. Here thresholds are drawn already, and the vaccinated are closed beforehand.
-// Threads share nothing that they write. Floats are only multiplied and divided, so that no fused
-// operation can round them otherwise than the host does.
+// gpu_twoc/model/time/compiled/events.py explains the method, and tries.py there has these same
+// functions for the draws. Here thresholds are drawn already, and the vaccinated are closed
+// beforehand. Threads share nothing that they write.
 
 constexpr int NEVER = 0x7fffffff;
 constexpr int LOOK = 8;  // in an event: it brings no weight
-constexpr int TRY_BITS = 24, ARC_BITS = 32, CELL_BITS = 16, FRACTION_BITS = 15;
-constexpr int KNOTS = 35 * 64 + 2;
+constexpr int TRY_BITS = 20, ARC_BITS = 32, FRACTION_BITS = 15, KNOTS = 30 * 64 + 1;
+constexpr int INFECTIOUS = 0, LATENT = 1, FIRST_GAP = 2;  // a node's waits
 constexpr Index ARC = 1ll << ARC_BITS, LONGEST_GAP = 1ll << 60, HORIZON = 1ll << 61;
 constexpr int RUNS_IN_A_BLOCK = 32;
 
 union Number {
-  double real;
-  Index bits;
+  Word bits;
+  float real;
 };
 
 __device__ Index least(Index a, Index b) { return a < b ? a : b; }
+__device__ Index most(Index a, Index b) { return a < b ? b : a; }
 
 __device__ Wide hashed(Wide base, Index counter) {
   Wide x = base + Wide(counter) * 0x9e3779b97f4a7c15ull;
@@ -36,11 +36,48 @@ __device__ Index first_above(const T* values, Index low, Index high, Index bar) 
   return low;
 }
 
+__device__ Word bits_of(float real) {
+  Number number;
+  number.real = real;
+  return number.bits;
+}
+
+__device__ float wait_of_bits(Word x) {
+  const Word shifted = bits_of(float(int(x >> 1 | 1))) + (0x3f800000 - 0x3f3504f3);
+  const float f = Number{(shifted & 0x7fffff) + 0x3f3504f3}.real - 1;
+  float logarithm = ((f * 0.17212874f - 0.26950628f) * f + 0.2956336f) * f - 0.35935065f;
+  logarithm = (((logarithm * f + 0.48062915f) * f - 0.721364f) * f + 1.4426965f) * f;
+  return float(127 + 31 - int(shifted >> 23)) - logarithm + 0x1p-25f;
+}
+
+__device__ float draw_wait(Wide stream, Word k) {
+  Word x = Word(stream) + k * 0x9e3779b9u;
+  x = (x ^ x >> 16) * 0x21f0aaadu ^ Word(stream >> 32);
+  x = (x ^ x >> 15) * 0x735a2d97u;
+  return wait_of_bits(x ^ x >> 16);
+}
+
+__device__ Index gap(Wide stream, Word k, float scale) {
+  const float length = draw_wait(stream, k) * scale;
+  return length < float(LONGEST_GAP) ? Index(length) : LONGEST_GAP;
+}
+
 // One contagion's entries in the host's table of rules. Its two tables of quantiles follow.
 struct Rules {
   Index periods[2];  // below 0 where drawn
-  Index scale;       // the bits of a double
-  Index cell_bits, numbered, limit;
+  Index scale_bits, cell, numbered, limit;
+  Index length;  // of the tape, or 0 without times
+
+  __device__ float scale() const { return Number{Word(scale_bits)}.real; }
+
+  __device__ Index period(Wide stream, int stage) const {
+    if (periods[stage] >= 0) return periods[stage];
+    const Index bits = bits_of(draw_wait(stream, stage));
+    const Index* knot = reinterpret_cast<const Index*>(this + 1) + stage * KNOTS;
+    knot += (bits >> 17) - (127 - 25) * 64;
+    const Index exact = knot[0] + ((knot[1] - knot[0]) * (bits >> 1 & 0xffff) >> 16);
+    return exact > 0 ? ((exact - 1) >> FRACTION_BITS) + 1 : 1;
+  }
 };
 constexpr int RULES = sizeof(Rules) / sizeof(Index) + 2 * KNOTS;
 
@@ -69,132 +106,102 @@ struct Events {
   }
 };
 
-// One infected node's line of tries.
+// One infected node's entries.
 struct Line {
-  const int* logs;
+  const Rules& rules;
+  const int* targets;
   const Index* ends;
-  const Rules* rules;
-  Wide own;
-  Index first, end;  // its entries
+  Index first, end;
 
-  __device__ Index wait(Word x) const {
-    const Index bits = Number{double(Index(x) + 1)}.bits;
-    const Index below = logs[bits >> 40 & 4095], above = logs[(bits >> 40 & 4095) + 1];
-    return 1 + ((1023 + 32 - (bits >> 52)) << 30) - below -
-           ((above - below) * (bits >> 20 & 0xfffff) >> 20);
-  }
-
-  __device__ double scale() const {
-    Number number;
-    number.bits = rules->scale;
-    return number.real;
-  }
-
-  __device__ Index gap(Index counter, double by) const {
-    const double length = double(wait(Word(hashed(own, counter) >> 32))) * by;
-    return length < double(LONGEST_GAP) ? Index(length) : LONGEST_GAP;
-  }
-
-  __device__ Index period(int stage) const {
-    if (rules->periods[stage] >= 0) return rules->periods[stage];
-    const Index bits = Number{double(wait(Word(own >> 32 * stage)))}.bits;
-    const Index* knot = reinterpret_cast<const Index*>(rules + 1) + stage * KNOTS +
-                        ((bits >> 46) - 1023 * 64);
-    const Index exact = knot[0] + ((knot[1] - knot[0]) * (bits >> 30 & 0xffff) >> 16);
-    return exact > 0 ? ((exact - 1) >> FRACTION_BITS) + 1 : 1;
-  }
-
-  // Where an entry begins, if those that are all alike have so many bits of length.
-  __device__ Index beginning(Index entry, int bits) const {
-    if (!ends) return (entry - first) << bits;
-    return entry > first ? ends[entry - 1] : 0;
-  }
-
-  __device__ Index entry_at(Index point, Index from, int bits) const {
-    return ends ? first_above(ends, from, end, point) : first + (point >> bits);
+  // Without times, where an arc begins.
+  __device__ Index beginning(Index arc) const {
+    if (!ends) return (arc - first) << ARC_BITS;
+    return arc > first ? ends[arc - 1] : 0;
   }
 };
 
 // Without times: `live(arc, the tries that fail first)` for each arc whose number makes it live.
 template <typename Live>
-__device__ void by_number(const Line& line, const Draws& draws, int j, int node, const int* targets,
-                          const Word* limits, Index trying, Live live) {
+__device__ void by_number(const Line& line, const Draws& draws, int j, int node, const Word* limits,
+                          Index trying, Live live) {
   for (Index arc = line.first; arc < line.end; ++arc) {
-    const Wide salt = draws.salt(node, targets[arc]);
+    const Wide salt = draws.salt(node, line.targets[arc]);
     const Word top = draws.bits(salt, j % 8) >> (j & 24) & 255;
     const Word number = top << FINE | draws.bits(salt, BITS + j) >> (BITS - FINE);
-    if (number >= (limits ? Index(limits[arc]) : line.rules->limit)) continue;
-    const double delay = double(line.wait(~(2 * number))) * line.scale() / double(ARC);
-    live(arc, delay < double(trying - 1) ? Index(delay) : trying - 1);
+    if (number >= (limits ? Index(limits[arc]) : line.rules.limit)) continue;
+    const double failures = double(wait_of_bits(~(2 * number)) * line.rules.scale()) / double(ARC);
+    live(arc, failures < double(trying - 1) ? Index(failures) : trying - 1);
   }
 }
 
 // The same by the gaps between them.
 template <typename Live>
-__device__ void by_gaps(const Line& line, Index trying, Live live) {
-  const double scale = line.scale() / double(trying);
-  const Index whole = line.beginning(line.end, ARC_BITS);
-  for (Index arc = line.first, counter = 1; arc < line.end; ++arc, ++counter) {
-    const Index point = line.beginning(arc, ARC_BITS) + line.gap(counter, scale);
-    if (point >= whole) return;
-    arc = line.entry_at(point, arc, ARC_BITS);
-    const Index begins = line.beginning(arc, ARC_BITS);
-    const double share = double(point - begins) / double(line.beginning(arc + 1, ARC_BITS) - begins);
-    live(arc, least(Index(share * double(trying)), trying - 1));
+__device__ void by_gaps(const Line& line, Wide stream, Index trying, Live live) {
+  const float scale = line.rules.scale() / float(trying);
+  for (Index arc = line.first, k = FIRST_GAP; arc < line.end; ++arc, ++k) {
+    const Index point = line.beginning(arc) + gap(stream, Word(k), scale);
+    if (point >= line.beginning(line.end)) return;
+    arc = line.ends ? first_above(line.ends, arc, line.end, point) : line.first + point / ARC;
+    const Index begins = line.beginning(arc), length = line.beginning(arc + 1) - begins;
+    live(arc, least(Index(double(point - begins) / double(length) * double(trying)), trying - 1));
   }
 }
 
+// The points of a tape, in rising order.
+struct Points {
+  const Rules& rules;
+  Wide spice, stream = 0;
+  Index last = 0, cell_end = 0;
+  Word k = 0;
+
+  // The first from `wanted` on, or a place at or after `stop`.
+  __device__ Index first(Index wanted, Index stop) {
+    while (rules.cell && wanted < stop) {
+      if (wanted >= cell_end) {
+        stream = hashed(spice, ~(wanted / rules.cell));
+        k = 0;
+        last = wanted / rules.cell * rules.cell;
+        cell_end = last + rules.cell;
+      } else if (last >= wanted) {
+        if (last < cell_end) return last;
+        wanted = cell_end;
+        continue;
+      }
+      last += gap(stream, k++, rules.scale());
+    }
+    return wanted;
+  }
+};
+
 struct Contacts {
+  const Index* lengths;
   const int *firsts, *lasts, *latest;
   Index cycle, start;
 };
 
-// On a timed graph: `success(entry, step)` for the first of each entry from step `low` to `high`,
-// lap after lap for as long as `is_open(step)`.
-template <typename Success, typename Open>
-__device__ void in_time(const Line& line, const Contacts& contacts, Index low, Index high,
-                        Success success, Open is_open) {
-  if (line.first == line.end || low > high) return;
-  const Index cycle = contacts.cycle, whole = line.beginning(line.end, TRY_BITS);
-  const Index laps = cycle ? HORIZON / whole : 1, horizon = laps * whole;
-  const Index lap = cycle ? least((contacts.start + low - 1) / cycle, laps) : 0;
-  Index origin = lap * whole, shift = lap * cycle - contacts.start;
-  Index entry = first_above(contacts.latest, line.first, line.end, low - shift - 1);
-  Index wanted = origin + line.beginning(entry, TRY_BITS), point = 0, cell_end = 0, counter = 0;
-  const int bits = int(line.rules->cell_bits);
-  while (wanted < horizon) {
-    if (bits < 0) {
-      point = wanted;
-    } else {
-      if (wanted >= cell_end) {
-        point = wanted >> bits << bits;
-        counter = Index(Wide(wanted >> bits) << CELL_BITS);
-        cell_end = point + (1ll << bits);
-      }
-      point += line.gap(++counter, line.scale());
-      if (point >= cell_end) wanted = cell_end;
-      if (point >= cell_end || point < wanted) continue;
+// On a timed graph: lower `soonest` of each target to its first success from step `low` to `high`,
+// if that is before `bar(target)`. It goes on lap after lap for as long as `is_open(step)`.
+template <typename Bar, typename Open>
+__device__ void in_time(const Line& line, const Contacts& contacts, Wide spice, Index low,
+                        Index high, int* soonest, Bar bar, Open is_open) {
+  const Index cycle = contacts.cycle, length = line.rules.length;
+  Points points{line.rules, spice};
+  Index lap = cycle ? (contacts.start + low - 1) / cycle : 0;
+  while (lap < (cycle ? HORIZON / length : 1)) {
+    const Index shift = lap * cycle - contacts.start;
+    if (shift >= high || !is_open(shift)) return;
+    Index entry = first_above(contacts.latest, line.first, line.end, low - shift - 1);
+    for (; entry < line.end && contacts.firsts[entry] + shift <= high; ++entry) {
+      const Index after = contacts.lasts[entry] + shift + 1, target = line.targets[entry];
+      const Index early = most(low, contacts.firsts[entry] + shift);
+      const Index late = least(least(after, high + 1), least(bar(target), soonest[target]));
+      if (early >= late) continue;
+      const Index each = contacts.lengths ? contacts.lengths[entry] : 1 << TRY_BITS;
+      const Index ends = lap * length + line.ends[entry], stop = ends - (after - late) * each;
+      const Index place = points.first(ends - (after - early) * each, stop);
+      if (place < stop) soonest[target] = int(late - 1 - (stop - 1 - place) / each);
     }
-    if (point - origin >= whole) {
-      origin = point / whole * whole;
-      shift = point / whole * cycle - contacts.start;
-      entry = line.first;
-      if (point >= horizon || !is_open(shift)) return;
-    }
-    entry = line.entry_at(point - origin, entry, TRY_BITS);
-    Index step = contacts.firsts[entry] + shift;
-    if (step > high) return;
-    wanted = origin + line.beginning(entry + 1, TRY_BITS);
-    if (contacts.lasts) {
-      const Index begins = origin + line.beginning(entry, TRY_BITS);
-      const Index after = contacts.lasts[entry] + shift + 1, each = (wanted - begins) / (after - step);
-      if (step + (point - begins) / each < low) {
-        wanted = begins + (least(low, after) - step) * each;
-        continue;
-      }
-      step += (point - begins) / each;
-    }
-    if (step <= high) success(entry, step);
+    lap = most(lap + 1, least(points.last, points.cell_end) / length);
   }
 }
 
@@ -202,11 +209,12 @@ __device__ void in_time(const Line& line, const Contacts& contacts, Index low, I
 // for the others, and ends with -2 - step for the infected. `draws` is null without chance.
 extern "C" __global__ void __launch_bounds__(RUNS_IN_A_BLOCK) follow_runs(
     int runs, int nodes, int contagions, const Index* __restrict__ starts,
-    const int* __restrict__ targets, const Index* __restrict__ ends, const int* __restrict__ firsts,
+    const int* __restrict__ targets, const Index* __restrict__ ends,
+    const Index* __restrict__ lengths, const int* __restrict__ firsts,
     const int* __restrict__ lasts, const int* __restrict__ latest, const Word* __restrict__ limits,
     const Index* __restrict__ partner_starts, const int* __restrict__ partners,
-    const int* __restrict__ weights, const int* __restrict__ logs, int timed, int cycle, int last,
-    int endless, const Index* __restrict__ rules, const Index* __restrict__ draws,
+    const int* __restrict__ weights, int cycle, int last, int endless,
+    const Index* __restrict__ rules, const Index* __restrict__ draws,
     const Index* __restrict__ spices, int sure, int threshold_runs, int threshold_rows,
     const int* __restrict__ thresholds, const int* __restrict__ coupled, Index* heaps, int* soonest,
     int* counts, int* due) {
@@ -235,10 +243,11 @@ extern "C" __global__ void __launch_bounds__(RUNS_IN_A_BLOCK) follow_runs(
     due[slot] = int(-2 - step);
     if (coupled && step < last) events.add(step + 1, node, (contagion ^ 1) | LOOK);
 
-    const Line line{logs, ends, reinterpret_cast<const Rules*>(rules + contagion * RULES),
-                    hashed(spices[contagion], node + 1), starts[node], starts[node + 1]};
-    const Index low = step + 1 + line.period(0), trying = line.period(1);
-    const auto due_of = [&](int target) -> int& { return due[Index(target) * contagions + contagion]; };
+    const Rules& own = *reinterpret_cast<const Rules*>(rules + contagion * RULES);
+    const Line line{own, targets, ends, starts[node], starts[node + 1]};
+    const Wide stream = hashed(spices[contagion], node + 1);
+    const Index low = step + 1 + own.period(stream, LATENT), trying = own.period(stream, INFECTIOUS);
+    const auto due_of = [&](Index target) -> int& { return due[target * contagions + contagion]; };
     const auto arrive = [&](Index name, int target, int brought, Index when) {
       if (when >= due_of(target) || when > last) return;
       if (brought >= sure) due_of(target) = int(when);
@@ -248,27 +257,25 @@ extern "C" __global__ void __launch_bounds__(RUNS_IN_A_BLOCK) follow_runs(
       const Index when = endless ? least(low + failures, last) : low + failures;
       arrive(weights ? arc : targets[arc], targets[arc], weights ? weights[arc] : 1, when);
     };
-    if (timed) {
-      const Index own = partner_starts[node], end = partner_starts[node + 1];
-      const auto success = [&](Index entry, Index when) {
-        soonest[targets[entry]] = min(soonest[targets[entry]], int(when));
-      };
+    if (own.length) {
+      const Index first = partner_starts[node], end = partner_starts[node + 1];
       const auto is_open = [&](Index after) {
-        for (Index arc = own; arc < end; ++arc)
-          if (due_of(partners[arc]) > after && soonest[partners[arc]] == NEVER) return true;
+        for (Index arc = first; arc < end; ++arc)
+          if (due_of(partners[arc]) > most(after, 0) && soonest[partners[arc]] == NEVER) return true;
         return false;
       };
-      const Contacts contacts{firsts, lasts, latest, cycle, spices[contagions]};
-      in_time(line, contacts, low, least(low + trying - 1, last), success, is_open);
-      for (Index arc = own; arc < end; ++arc) {
+      const Contacts contacts{lengths, firsts, lasts, latest, cycle, spices[contagions]};
+      const Index high = least(low + trying - 1, last);
+      in_time(line, contacts, spices[contagion], low, high, soonest, due_of, is_open);
+      for (Index arc = first; arc < end; ++arc) {
         arrive(partners[arc], partners[arc], 1, soonest[partners[arc]]);
         soonest[partners[arc]] = NEVER;
       }
-    } else if (!line.rules->numbered) {
-      by_gaps(line, trying, live);
+    } else if (!own.numbered) {
+      by_gaps(line, stream, trying, live);
     } else if (draws) {
-      const Draws own{draws, run / BITS * contagions + contagion};
-      by_number(line, own, run % BITS, node, targets, limits, trying, live);
+      const Draws numbers{draws, run / BITS * contagions + contagion};
+      by_number(line, numbers, run % BITS, node, limits, trying, live);
     } else {
       for (Index arc = line.first; arc < line.end; ++arc) live(arc, 0);
     }

@@ -13,7 +13,9 @@ from scipy.stats import gamma
 
 from tests.reference_draws import GOLDEN, mix, word
 
-FOREVER = math.inf
+FOREVER, single = math.inf, np.float32
+ROOT = float(single(0.5**0.5))
+LOGARITHM = 0.17212874, -0.26950628, 0.2956336, -0.35935065, 0.48062915, -0.721364, 1.4426965
 
 
 def history(sources, state, needed, contagions, periods, succeeds, last, blocked, counts):
@@ -50,30 +52,49 @@ def stages(times, periods, contagion, step):
     return sizes
 
 
-def knot(place):
-    return round(math.log2(1 + place / 4096) * 2**30)
-
-
 def wait(x):
-    doublings = (x + 1).bit_length() - 1
-    place, rest = divmod(((x + 1) << 32 - doublings) - 2**32, 2**20)
-    return (
-        1 + (32 - doublings) * 2**30 - knot(place) - (knot(place + 1) - knot(place)) * rest // 2**20
-    )
+    """In single precision, one operation at a time."""
+    mantissa, exponent = math.frexp(single(x >> 1 | 1))
+    mantissa, exponent = (mantissa, exponent) if mantissa >= ROOT else (2 * mantissa, exponent - 1)
+    f, logarithm = single(mantissa - 1), single(0)
+    for coefficient in LOGARITHM:
+        logarithm = (logarithm + single(coefficient)) * f
+    return single(31 - exponent) - logarithm + single(2**-25)
+
+
+def bits(stream, k):
+    x = (stream + k * 0x9E3779B9) % 2**32
+    x = (x ^ x >> 16) * 0x21F0AAAD % 2**32 ^ stream >> 32
+    x = (x ^ x >> 15) * 0x735A2D97 % 2**32
+    return x ^ x >> 16
 
 
 def halvings(p):
-    return 33.0 if p == 1 else float(np.float32(min(-math.log1p(-p) / math.log(2), 33)))
+    return 33.0 if p == 1 else float(single(min(-math.log1p(-p) / math.log(2), 33)))
 
 
-def gap(own, counter, scale):
-    return int(min(wait(mix(own + counter * GOLDEN) >> 32) * scale, 2**60))
+def gap(stream, k, scale):
+    return min(int(wait(bits(stream, k)) * scale), 2**60)
 
 
 @cache
-def quantile(mean, shape, doublings, part):
-    tail = 2 ** -((1 + part / 64) * 2.0 ** (doublings - 30))
+def quantile(mean, shape, exponent, part):
+    tail = 2 ** -math.ldexp(part / 128, exponent)
     return round(gamma.isf(tail, shape, scale=mean / shape) * 2**15)
+
+
+def tape_of(contacts, directed):
+    """The stretches of the tries from u to v in each step, and where the last ends."""
+    ordered = [
+        (first, *((u, v) if directed else sorted((u, v))), *rest) for u, v, first, *rest in contacts
+    ]
+    stretches, end = {}, 0
+    for first, u, v, last, tries in sorted(ordered):
+        for step in range(first, last + 1):
+            begin, end = end, end + round(tries * 2**20)
+            for arc in [(u, v)] if directed else [(u, v), (v, u)]:
+                stretches.setdefault((*arc, step), []).append((begin, end))
+    return stretches, end
 
 
 class Draws:
@@ -93,39 +114,31 @@ class Draws:
         return int((mix(self.spice(0)) >> 11) * (steps / 2**53))
 
     def period(self, node, contagion, infectious, mean, shape):
-        x = wait(self.own(node, contagion) >> 32 * infectious & 2**32 - 1)
-        doublings = x.bit_length() - 1
-        part, rest = divmod((x << 22 >> doublings) - 2**22, 2**16)
-        low, high = (quantile(mean, shape, doublings, part + side) for side in (0, 1))
+        mantissa, exponent = math.frexp(wait(bits(self.own(node, contagion), 1 - infectious)))
+        part, rest = divmod(int(mantissa * 2**23), 2**16)
+        low, high = (quantile(mean, shape, exponent, part + side) for side in (0, 1))
         return max(-(-(low + (high - low) * rest // 2**16) // 2**15), 1)
 
-    def points(self, node, contagion, cell, length, rate):
+    def points(self, contagion, cell, scale):
+        stream, length = mix(self.spice(contagion) + ~cell * GOLDEN), int(32 * scale)
         found = [cell * length]
         while found[-1] < (cell + 1) * length:
-            counter = cell * 2**16 + len(found)
-            found.append(found[-1] + gap(self.own(node, contagion), counter, 2**-6 / rate))
+            found.append(found[-1] + gap(stream, len(found) - 1, scale))
         return found[1:-1]
 
-    def contact_succeeds(self, contacts, cycle, u, v, contagion, step, p):
+    def contact_succeeds(self, tape, cycle, u, v, contagion, step, p):
         """Whether any try from u to v succeeds in a step of the recording."""
-        lap, step = divmod(step - 1, cycle) if cycle else (0, step - 1)
-        line = sorted(
-            (first, to, last, tries) for tail, to, first, last, tries in contacts if tail == u
-        )
-        stretches, end = [], 0
-        for first, to, last, tries in line:
-            for covered in range(first, last + 1):
-                begin, end = end, end + round(tries * 2**24)
-                stretches += [(begin, end)] * (to == v and covered == step + 1)
-        if p in (0, 1):
-            return bool(p and stretches)
-        rate = halvings(p)
-        length = next(2**bits for bits in range(61) if 2**bits * rate >= 8 * 2**24)
+        (stretches, end), (lap, step) = tape, divmod(step - 1, cycle) if cycle else (0, step - 1)
+        own = stretches.get((u, v, step + 1), [])
+        if p in (0, 1) or not own:
+            return bool(p and own)
+        scale = single(2**20 / halvings(p))
+        length = int(32 * scale)
         return any(
             begin <= point - lap * end < stop
-            for begin, stop in stretches
+            for begin, stop in own
             for cell in range((lap * end + begin) // length, (lap * end + stop) // length + 1)
-            for point in self.points(u, contagion, cell, length, rate)
+            for point in self.points(contagion, cell, scale)
         )
 
     def failures_by_number(self, u, v, contagion, p, tries):
@@ -135,19 +148,21 @@ class Draws:
         number = coarse * 2**23 + word(self.key, u, v, group, contagion, 32 + j) // 2**9
         if number >= round((1 - (1 - p) ** tries) * 2**31):
             return None
-        return min(int(wait(2**32 - 1 - 2 * number) * (4 / halvings(p)) / 2**32), tries - 1)
+        return min(
+            int(wait(2**32 - 1 - 2 * number) * single(2**32 / halvings(p)) / 2**32), tries - 1
+        )
 
     def failures_by_gaps(self, u, contagion, chances, alike, tries):
         """The same for each target that is reached, from the chances by target."""
         rates = {v: halvings(p) for v, p in sorted(chances.items())}
         if not any(rates.values()):
             return {}
-        scale = 4 / max(rates.values()) if alike else 4.0
+        scale = single(2**32 / max(rates.values()) if alike else 2**32)
         found, left = {}, None
         for v, rate in rates.items():
             length = 2**32 if alike else round(rate * 2**32)
             if left is None:
-                left = gap(self.own(u, contagion), len(found) + 1, scale / tries)
+                left = gap(self.own(u, contagion), len(found) + 2, scale / single(tries))
             if left < length:
                 found[v], left = min(int(left / length * tries), tries - 1), None
             else:

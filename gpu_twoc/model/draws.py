@@ -38,9 +38,12 @@ _LOW = 2**32 - 1
 
 def mix(x: Array) -> Array:
     """SplitMix64's output function, on `uint64`."""
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(MIXERS[0])
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(MIXERS[1])
-    return np.asarray(x ^ (x >> np.uint64(31)))
+    x = x ^ x >> np.uint64(30)
+    x *= np.uint64(MIXERS[0])
+    x ^= x >> np.uint64(27)
+    x *= np.uint64(MIXERS[1])
+    x ^= x >> np.uint64(31)
+    return x
 
 
 def salt_base(key: int) -> Array:

@@ -87,6 +87,14 @@ class SeedDraw:
         golden, size, pool = np.uint64(draws.GOLDEN), self.size, self.pool
         base = draws.mix(np.array([key], np.uint64) + golden)
         own = draws.mix(base + samples.astype(np.uint64) * golden)
+        if size == 1 == self.contagions and pool.odds is None and not len(pool.certain):
+            # The usual case, in a fifth of the time of what follows.
+            shares = (draws.mix(own + golden) >> np.uint64(11)).view(np.int64) * 2.0**-53
+            nodes = pool.nodes.take((shares * len(pool.nodes)).astype(np.int64), mode="clip")
+            nodes += np.arange(0, len(samples) * self.graph.num_nodes, self.graph.num_nodes)
+            return Sparse(
+                (len(samples), self.graph.num_nodes), nodes, np.ones(len(nodes), np.uint8)
+            )
         words = draws.mix(own[:, None] + np.arange(1, 2 * size + 2, dtype=np.uint64) * golden)
         numbers = (words >> np.uint64(11)) / 2**53
         nodes = np.empty((len(samples), size), np.int64)

@@ -71,9 +71,7 @@ def test_each_infectious_step_is_one_try_of_each_arc(infectious, transmission):
 @pytest.mark.parametrize("p", [0.03, 0.5, 0.99])
 def test_contacts_succeed_independently_of_each_other_and_of_the_last_sample(p):
     rows = pd.DataFrame({"u": 0, "v": np.arange(1, 41), "t": np.arange(40) // 3})
-    reached = (
-        steps_of(tc.as_graph(rows, time="t"), transmission=p)[:, 1:] > 0
-    )
+    reached = steps_of(tc.as_graph(rows, time="t"), transmission=p)[:, 1:] > 0
     assert np.abs(reached.mean(0) - p).max() < 4.5 * math.sqrt(p * (1 - p) / SAMPLES)
     alike = np.corrcoef(np.hstack([reached[1:], reached[:-1]]).T) - np.eye(80)
     assert np.abs(alike).max() < (5 if p == 0.5 else 7) / math.sqrt(SAMPLES)
@@ -81,9 +79,7 @@ def test_contacts_succeed_independently_of_each_other_and_of_the_last_sample(p):
 
 def test_a_spell_in_a_cycle_has_its_weight_in_tries_in_each_step():
     rows = pd.DataFrame({"u": 0, "v": [2, 1], "t": [1, 3], "end": [5, 6], "w": [4, 0.5]})
-    graph = tc.as_graph(
-        rows, time=("t", "end"), weight="w", step=1, cycle=8
-    )
+    graph = tc.as_graph(rows, time=("t", "end"), weight="w", step=1, cycle=8)
     tries = 0.5 * np.isin(np.arange(40) % 8, [3, 4, 5])
     missed = 0.8 ** np.cumsum(tries)
     assert_fits(steps_of(graph, transmission=0.2)[:, 1], -np.diff(missed, prepend=1))

@@ -88,12 +88,13 @@ class Case:
     def _in_time(self, draws, periods):
         start, end = self.options["start"], max(last for *_, last, _ in self.contacts)
         start = draws.start(end) if start == "random" else start
+        tape = reference_time.tape_of(self.contacts, self.graph.directed)
 
         def succeeds(u, v, c, k, step):
             if not self.cycle and start + step > end:
                 return False
             p = self._chance(u, v, c)
-            return draws.contact_succeeds(self.contacts, self.cycle, u, v, c, start + step, p)
+            return draws.contact_succeeds(tape, self.cycle, u, v, c, start + step, p)
 
         return succeeds
 
@@ -128,9 +129,9 @@ def timed_case(seed, timed, runs=3):
     lasts, cycle = firsts + spells * random.integers(0, 10, count), timed and any_of(0, 0, 40, 53)
     columns = tails, heads, firsts, lasts, weights
     contacts = list(zip(*(one.tolist() for one in columns), strict=True))
-    contacts += [(v, u, *rest) for u, v, *rest in contacts] * (not directed)
+    back = [(v, u, *rest) for u, v, *rest in contacts] * (not directed)
     arcs = {}
-    for u, v, first, last, tries in contacts:
+    for u, v, first, last, tries in contacts + back:
         arcs[u, v] = arcs.get((u, v), 0) + tries * (last - first + 1) if weighted or timed else 1
     weight = torch.tensor([*arcs.values()]) if weighted or timed else None
     graph = tc.as_graph(torch.tensor([*arcs]).T, directed=directed or None, weight=weight)
@@ -167,4 +168,13 @@ def timed_case(seed, timed, runs=3):
         )
 
     states, blocked = marks(runs, 0.4), marks(any_of(1, runs), 0.15)
-    return Case(graph, arcs, contacts if timed else None, cycle, states, blocked, any_of(*thresholds), options)
+    return Case(
+        graph,
+        arcs,
+        contacts if timed else None,
+        cycle,
+        states,
+        blocked,
+        any_of(*thresholds),
+        options,
+    )

@@ -1,4 +1,4 @@
-"""Runs that have a course in time, taken one by one on all threads (see `model/time/events.py`)."""
+"""Runs that have a course in time, taken one by one on all threads (see `model/time/compiled`)."""
 
 from __future__ import annotations
 
@@ -6,9 +6,16 @@ import numpy as np
 
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.model.sparse import Sparse
-from gpu_twoc.model.time.events import SPARED, Lists, Outbreak, follow, lists_of, outbreak_of, place
-from gpu_twoc.model.time.lines import lines_of
-from gpu_twoc.model.time.tries import NEVER, Tries
+from gpu_twoc.model.time.compiled.outbreak import (
+    NEVER,
+    SPARED,
+    Lists,
+    Outbreak,
+    listed,
+    lists_of,
+    place,
+)
+from gpu_twoc.model.time.compiled.ways import Way, follow, prepared
 from gpu_twoc.runtime import threads
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.runtime.jit.compiler import inlined, kernel, uint64
@@ -30,17 +37,17 @@ def followed(
     final, times = _NO_FINAL if final is None else final, _NO_TIMES if times is None else times
     span = -(-batch.runs // (sharers * _TURNS)) if sharers > 1 else batch.runs
     span += -span % batch.grain
-    assert batch.course is not None
-    lines_of(batch.graph, batch.course)  # or each thread would build them
+    if span < batch.runs:  # or each thread would build what is kept with the graph
+        prepared(batch.part(slice(batch.grain)), len(times) > 0)
 
     def take(first: int) -> Array:
         runs = slice(first, first + span)
         part = batch.part(runs) if span < batch.runs else batch
-        (outbreak, tries), flips = outbreak_of(part, len(times) > 0), _flips(part)
+        (outbreak, way), flips = prepared(part, len(times) > 0), _flips(part)
         counts = np.zeros((0, 0) if reach is None else reach.shape, np.int64)
         into, done = (sizes[0, runs], sizes[1, runs], final[runs], times[runs], counts), 0
         while (before := done) < part.runs and not stopped:
-            done = _follow_runs(outbreak, tries, flips, done, *into)
+            done = _follow_runs(outbreak, way, flips, done, *into)
             advance(done - before)
         return counts
 
@@ -69,7 +76,7 @@ def _flips(batch: Batch) -> Lists:
 @kernel
 def _follow_runs(
     outbreak: Outbreak,
-    tries: Tries,
+    way: Way,
     flips: Lists,
     run: int,
     seeded: Array,
@@ -79,10 +86,10 @@ def _follow_runs(
     reach: Array,
 ) -> int:
     """Take runs from this one on for a short while, and return the next."""
-    until = tries.work[0] + _WORK
-    while run < len(infected) and tries.work[0] < until:
+    until = outbreak.work[0] + _WORK
+    while run < len(infected) and outbreak.work[0] < until:
         _flip(outbreak, flips, run)
-        reached = follow(outbreak, tries, run)
+        reached = follow(outbreak, way, run)
         for at in range(reached):
             contagion, node = own = place(outbreak.reached[uint64(at)])
             due, outbreak.due[own] = outbreak.due[own], NEVER
@@ -104,6 +111,5 @@ def _follow_runs(
 @inlined
 def _flip(outbreak: Outbreak, flips: Lists, run: int) -> None:
     if len(flips.pairs):
-        row = run // outbreak.copies
-        for at in range(flips.starts[row], flips.starts[row + 1]):
+        for at in listed(outbreak, flips, run):
             outbreak.closed[place(flips.pairs[at])] ^= True

@@ -22,7 +22,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-OPTIONS = ("--std=c++17",)
+OPTIONS = ("--std=c++17", "--fmad=false")  # a fused product and sum rounds otherwise than the host
 _FILES = ("lanes.cuh", "draws.cuh", "counter.cuh", "pack.cu", "step.cu", "cover.cu", "events.cu")
 _NULL = np.uint64(0)
 # Making a NumPy scalar takes longer than finding it, and numbers and addresses recur.

@@ -12,12 +12,12 @@ from gpu_twoc.graph.contacts import LAST_STEP
 from gpu_twoc.graph.units import units
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.model.time import draws
-from gpu_twoc.model.time.lines import Lines, lines, own_chances, shared_limits, starts_of
+from gpu_twoc.model.time.lines import Lines, lines, own_chances, shared_limits, starts_of, tape
 from gpu_twoc.runtime.arrays import Array
 
 _NEVER = LAST_STEP + 1
 _RUNS_IN_A_BLOCK = 32
-_GRAPH = (*Lines._fields, "partner_starts", "partners", "weights", "logs")
+_GRAPH = (*Lines._fields, "partner_starts", "partners", "weights")
 
 
 def heap_size(batch: Batch) -> int:
@@ -46,7 +46,6 @@ def followed(batch: Batch) -> Times:
             nodes=batch.nodes,
             contagions=batch.contagions,
             **{name: one if len(one) else None for name, one in zip(_GRAPH, kept, strict=True)},
-            timed=int(known is not None),
             cycle=int((known and known.cycle) or 0),
             last=LAST_STEP if batch.max_steps is None else batch.max_steps,
             endless=int(batch.max_steps is None),
@@ -69,11 +68,14 @@ def followed(batch: Batch) -> Times:
 def _graph(graph: Graph, transmission: str | None, weighed: bool) -> list[Array]:
     whole = units(graph) if weighed else None
     weights = np.empty(0, np.int32) if whole is None else whole.targets
-    return [*derived(graph, lines, transmission), *targets(graph), weights, draws.logarithms()]
+    return [*derived(graph, lines, transmission), *targets(graph), weights]
 
 
 def _rules(batch: Batch) -> Array:
     assert batch.course is not None
     rules, limits = batch.course.rules, shared_limits(batch)
-    own = rules.periods, rules.scales.view(np.int64), rules.cells, rules.numbered, limits
-    return np.column_stack([*own, rules.quantiles.reshape(batch.contagions, -1)])
+    own = rules.periods, rules.scales.view(np.int32), rules.cells, rules.numbered, limits
+    length = derived(batch.graph, tape).length if batch.graph.timed else 0
+    return np.column_stack(
+        [*own, np.full(batch.contagions, length), rules.quantiles.reshape(batch.contagions, -1)]
+    )

@@ -26,8 +26,8 @@ from gpu_twoc.blocking.search.task import Task, within
 from gpu_twoc.graph import influence
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.model.draws import GROUP
-from gpu_twoc.model.time.events import Outbreak, follow, forget, outbreak_of, place
-from gpu_twoc.model.time.tries import Tries
+from gpu_twoc.model.time.compiled.outbreak import Outbreak, forget, place
+from gpu_twoc.model.time.compiled.ways import Way, follow, prepared
 from gpu_twoc.runtime import threads
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.runtime.jit.compiler import kernel, uint64
@@ -185,18 +185,18 @@ def _measured(
 
 
 def _replayed(part: Batch, wanted: Array) -> tuple[Array, Array]:
-    outbreak, tries = outbreak_of(part, in_order=False)
+    outbreak, way = prepared(part, in_order=False)
     sums = np.zeros((3, *wanted.shape), np.int64)
-    infections = _replay(outbreak, tries, wanted, np.empty_like(outbreak.reached), sums)
-    return sums, np.array([infections, tries.work[0]])
+    infections = _replay(outbreak, way, part.runs, wanted, np.empty_like(outbreak.reached), sums)
+    return sums, np.array([infections, outbreak.work[0]])
 
 
 @kernel
-def _replay(outbreak: Outbreak, tries: Tries, wanted: Array, met: Array, sums: Array) -> int:
+def _replay(outbreak: Outbreak, way: Way, runs: int, wanted: Array, met: Array, sums: Array) -> int:
     """Add every run to the `sums`, and return their infections."""
     infections = 0
-    for run in range(len(outbreak.samples)):
-        reached = follow(outbreak, tries, run)
+    for run in range(runs):
+        reached = follow(outbreak, way, run)
         for at in range(reached):
             met[at] = outbreak.reached[at]
         size = forget(outbreak, reached)
@@ -206,7 +206,7 @@ def _replay(outbreak: Outbreak, tries: Tries, wanted: Array, met: Array, sums: A
             sums[REACHED, contagion, node] += 1
             if wanted[own]:
                 outbreak.closed[own] ^= True
-                more = forget(outbreak, follow(outbreak, tries, run)) - size
+                more = forget(outbreak, follow(outbreak, way, run)) - size
                 outbreak.closed[own] ^= True
                 sums[WORTH, contagion, node] += more if outbreak.closed[own] else -more
                 sums[SQUARES, contagion, node] += more * more

@@ -2,9 +2,9 @@
 
 periods        the options `latent`, `infectious` and `start`, as users write them
 course         the same, checked against a graph: what a `Batch` holds
-lines          each node's tries, laid end to end
+lines          tries, laid end to end
 draws          the definition of what is drawn here
 arrivals       when the arcs of some infected nodes become live, stated plainly in torch
-events         one outbreak, followed from infection to infection in compiled code
 compartments   how many are latent, infectious and recovered in each step
+compiled/      one outbreak at a time in compiled code, for the `cpu` back end and for `search`
 """

@@ -1,8 +1,8 @@
 """When the arcs of some infected nodes become live: the draws of `draws.py`, in torch.
 
-Each infection is expanded into the entries of its node's line. On a timed graph, the part of an
-entry that falls in the infectious period is a stretch of the line, and its first point is looked
-for. So this costs as much as there are tries, where compiled code pays only for successes.
+Each infection is expanded into its node's entries. On a timed graph, the part of an entry that
+falls in the infectious period is a stretch of the tape, and its first point is looked for. So this
+costs as much as there are tries, where compiled code pays only for successes.
 """
 
 from __future__ import annotations
@@ -20,10 +20,11 @@ from gpu_twoc.model import draws as plain
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.model.time import draws
 from gpu_twoc.model.time.course import DRAWN
-from gpu_twoc.model.time.draws import ARC, CELL_BITS, HORIZON, TRY_BITS
-from gpu_twoc.model.time.lines import lines, own_chances, shared_limits, starts_of
+from gpu_twoc.model.time.draws import ARC, FIRST_GAP, HORIZON, INFECTIOUS, LATENT, TRY_BITS
+from gpu_twoc.model.time.lines import lines, own_chances, shared_limits, starts_of, tape
 
 _STRETCHES_AT_ONCE = 2**20  # when laps of a cycle are taken together
+_GAPS, _CELLS_AT_ONCE = 32, 2**16  # drawn together in each of so many cells
 
 
 class Infections(NamedTuple):
@@ -53,7 +54,7 @@ class _Lines(NamedTuple):
     starts: Tensor
     targets: Tensor
     ends: Tensor
-    lengths: Tensor
+    lengths: Tensor  # of an arc, or of a contact in each step
     firsts: Tensor
     lasts: Tensor
     limits: Tensor
@@ -69,7 +70,6 @@ class Drawer:
         self._periods, self._quantiles, self._scales, self._cells, self._numbered = (
             batch.placed(one) for one in batch.course.rules
         )
-        self._logs = batch.placed(draws.logarithms())
         spices = draws.spices(self._key, self._samples, batch.contagions)
         self._spices = batch.placed(spices.view(np.int64))
         self._starts = batch.placed(starts_of(batch))
@@ -78,8 +78,8 @@ class Drawer:
         """How long each is latent, and in how many steps it then tries its arcs."""
         own, contagions = self._own(infections), infections.contagions
         found = []
-        for stage, bits in enumerate((own, own >> 32)):
-            wait, fixed = draws.waits(self._logs, bits), self._periods[contagions, stage]
+        for stage in LATENT, INFECTIOUS:
+            wait, fixed = draws.waits(draws.bits(own, stage)), self._periods[contagions, stage]
             drawn = draws.periods(self._quantiles[:, stage], contagions, wait)
             found.append(torch.where(fixed == DRAWN, drawn, fixed))
         return found[0], found[1]
@@ -119,7 +119,7 @@ class Drawer:
 
     def _own(self, infections: Infections) -> Tensor:
         spices = self._spices[infections.runs, infections.contagions]
-        return draws.mixed(spices, infections.nodes + 1)
+        return draws.hashed(spices, infections.nodes + 1)
 
     def _by_number(
         self, line: _Lines, infections: Infections, sources: Tensor, arcs: Tensor
@@ -133,28 +133,27 @@ class Drawer:
         else:
             limits = batch.placed(shared_limits(batch))[contagions]
         base = batch.placed(plain.salt_base(self._key).view(np.int64))
-        salts = draws.mixed(base, nodes << 32 | line.targets[arcs])
+        salts = draws.hashed(base, nodes << 32 | line.targets[arcs])
         peppers = plain.peppers(self._key, batch.chance.groups, batch.contagions)
         pepper, groups, j = batch.placed(peppers.view(np.int64)), runs >> 5, runs & 31
         coarse = plain.words(salts, pepper[groups, contagions, j & 7]) >> (j & 24) & 255
         fine = plain.words(salts, pepper[groups, contagions, plain.GROUP + j]) >> 32 - plain.FINE
         numbers = coarse << plain.FINE | fine
         live = numbers < limits
-        wait = draws.waits(self._logs, 2**32 - 1 - 2 * numbers[live])
-        delays = (wait.double() * self._scales[contagions[live]]).clamp(max=2.0**62) * (1 / ARC)
+        wait = draws.waits(2**32 - 1 - 2 * numbers[live])
+        delays = ((wait * self._scales[contagions[live]]).double() * (1 / ARC)).clamp(max=2.0**62)
         return sources[live], arcs[live], delays.long()
 
     def _by_gaps(
         self, line: _Lines, infections: Infections, trying: Tensor, sources: Tensor
     ) -> tuple[Tensor, Tensor, Tensor]:
         """The same for all arcs of some infections. Each turn finds the next live arc of each."""
-        own, scales = self._own(infections), self._scales[infections.contagions] / trying.double()
+        own, scales = self._own(infections), self._scales[infections.contagions] / trying.float()
         arcs, stops = (line.starts[infections.nodes[sources] + side] for side in (0, 1))
         found = [(sources[:0], sources[:0], sources[:0])]
         while len(left := (arcs < stops).nonzero()[:, 0]):
             sources, arcs, stops = sources[left], arcs[left], stops[left]
-            counter = torch.full_like(sources, len(found))
-            gaps = draws.gaps(self._logs, own[sources], counter, scales[sources])
+            gaps = draws.gaps(own[sources], FIRST_GAP + len(found) - 1, scales[sources])
             points = line.ends[arcs] - line.lengths[arcs] + gaps
             inside = points < line.ends[stops - 1]
             sources, stops, points = sources[inside], stops[inside], points[inside]
@@ -179,7 +178,8 @@ class Drawer:
         known, starts = contacts_of(self._batch.graph), self._starts[infections.runs]
         assert known is not None
         first, last, cycle = first + starts, last + starts, known.cycle or 2**35
-        own, width, done, count = self._own(infections), self._batch.nodes, 0, 1
+        whole, width, done, count = derived(self._batch.graph, tape).length, self._batch.nodes, 0, 1
+        spices = self._spices[infections.runs, infections.contagions]
         arcs, steps = [sources[:0]], [sources[:0]]
         while len(sources):
             which, laps = _repeated(torch.full_like(sources, count))
@@ -188,20 +188,20 @@ class Drawer:
             begin = line.firsts[entry] + laps * cycle
             early = (first[source] - begin).clamp(min=0)  # steps before the period
             late = torch.minimum(line.lasts[entry] + laps * cycle, last[source]) - begin + 1
-            whole = line.ends[line.starts[infections.nodes[source] + 1] - 1]
             met = (early < late) & (laps < HORIZON // whole)
             source, entry, laps, begin = source[met], entry[met], laps[met], begin[met]
-            each = line.lengths[entry] // (line.lasts[entry] - line.firsts[entry] + 1)
-            origin = laps * whole[met] + line.ends[entry] - line.lengths[entry]
+            each, span = line.lengths[entry], line.lasts[entry] - line.firsts[entry] + 1
+            origin = laps * whole + line.ends[entry] - span * each
             stretch = origin + early[met] * each, origin + late[met] * each
-            points = self._first_points(own[source], infections.contagions[source], *stretch)
+            given = spices[source], infections.contagions[source], *stretch
+            parts = zip(*(one.split(_CELLS_AT_ONCE) for one in given), strict=True)
+            points = torch.cat([self._first_points(*part) for part in parts])
             hit = points < stretch[1]
             arcs.append((source * width + line.targets[entry])[hit])
             steps.append((begin + (points - origin) // each - starts[source])[hit])
 
             done += count
             laps = (first[sources] - 1) // cycle + done
-            whole = line.ends[line.starts[infections.nodes[sources] + 1] - 1]
             going = (laps * cycle < last[sources]) & (laps < HORIZON // whole)
             going &= ~torch.isin(sources * width + line.targets[entries], arcs[-1])
             sources, entries = sources[going], entries[going]
@@ -212,26 +212,25 @@ class Drawer:
         )
         return Arrivals(live // width, live % width, soonest, live[:0])
 
-    def _first_points(
-        self, own: Tensor, contagions: Tensor, begins: Tensor, ends: Tensor
-    ) -> Tensor:
+    def _first_points(self, spices: Tensor, kinds: Tensor, begins: Tensor, ends: Tensor) -> Tensor:
         """The first point of each stretch, or a place at or after its end."""
-        found = begins.clone()
-        left = (self._cells[contagions] >= 0).nonzero()[:, 0]
-        bits, scales = self._cells[contagions[left]], self._scales[contagions[left]]
-        cells = begins[left] >> bits
-        points, counters = cells << bits, cells << CELL_BITS
+        found, left = begins.clone(), self._cells[kinds].nonzero()[:, 0]
+        cells = begins[left] // self._cells[kinds[left]]
+        last, drawn = cells * self._cells[kinds[left]], torch.zeros_like(left)
+        turn = torch.arange(_GAPS, device=begins.device)
         while len(left):
-            counters = counters + 1
-            points = points + draws.gaps(self._logs, own[left], counters, scales)
-            over = points >> bits > cells
-            cells = cells + over
-            points = torch.where(over, cells << bits, points)
-            counters = torch.where(over, cells << CELL_BITS, counters)
-            found[left] = points
-            going = ((points < ends[left]) & (over | (points < begins[left]))).nonzero()[:, 0]
-            left, bits, scales = left[going], bits[going], scales[going]
-            cells, points, counters = cells[going], points[going], counters[going]
+            length, stream = self._cells[kinds[left]], draws.hashed(spices[left], ~cells)
+            gaps = draws.gaps(
+                stream[:, None], drawn[:, None] + turn, self._scales[kinds[left], None]
+            )
+            sums = gaps.cumsum(1)  # they may wrap, but only after one that has left the cell
+            bar, cell_ends = begins[left] - last, (cells + 1) * length
+            passed, places = (sums >= bar[:, None]).byte().max(1)
+            last = last + sums.gather(1, torch.where(passed > 0, places, _GAPS - 1)[:, None])[:, 0]
+            over, last = last >= cell_ends, torch.minimum(last, cell_ends)
+            found[left], cells, drawn = last, cells + over, (drawn + _GAPS) * ~over
+            going = ((last < ends[left]) & (over | (passed == 0))).nonzero()[:, 0]
+            left, cells, last, drawn = left[going], cells[going], last[going], drawn[going]
         return found
 
 
@@ -252,9 +251,13 @@ def _first_above(values: Tensor, low: Tensor, high: Tensor, bars: Tensor) -> Ten
 
 def _on_device(graph: Graph, transmission: str | None, device: torch.device) -> _Lines:
     line = derived(graph, lines, transmission)
-    places = np.arange(len(line.targets)) - line.starts[:-1].repeat(np.diff(line.starts))
-    ends = line.ends if len(line.ends) else (places + 1) * (2**TRY_BITS if graph.timed else ARC)
-    lengths = np.where(places > 0, np.diff(ends, prepend=0), ends)
-    lasts = line.lasts if len(line.lasts) else line.firsts
-    arrays = line.starts, line.targets, ends, lengths, line.firsts, lasts, line.limits.view("u4")
+    ends, lengths = line.ends, line.lengths
+    if not graph.timed:
+        places = np.arange(len(line.targets)) - line.starts[:-1].repeat(np.diff(line.starts))
+        ends = ends if len(ends) else (places + 1) * ARC
+        lengths = np.where(places > 0, np.diff(ends, prepend=0), ends)
+    elif not len(lengths):
+        lengths = np.full(len(ends), 2**TRY_BITS)
+    limits = line.limits.view(np.uint32)
+    arrays = line.starts, line.targets, ends, lengths, line.firsts, line.lasts, limits
     return _Lines(*(torch.tensor(one.astype(np.int64), device=device) for one in arrays))

@@ -34,10 +34,10 @@ class Stage(NamedTuple):
 class Rules(NamedTuple):
     """A course as the numbers that back ends work with, for each contagion."""
 
-    periods: Array  # int64 [contagions, 2]: latent, and the steps with tries; or DRAWN
+    periods: Array  # int64 [contagions, 2]: the steps with tries, and the latent ones; or DRAWN
     quantiles: Array  # int64 [contagions, 2, knots]: of those that are drawn
-    scales: Array  # float64 [contagions]: the length of a gap for each unit of a draw
-    cells: Array  # int64 [contagions]: the bits of a cell's length, or -1 where all tries succeed
+    scales: Array  # float32 [contagions]: the length of a gap for each halving of its wait
+    cells: Array  # int64 [contagions]: a cell's length, or 0 where all tries succeed
     numbered: Array  # int64 [contagions]: 1 where `Course.numbered`
 
 
@@ -92,7 +92,7 @@ class Course:
 
     @cached_property
     def rules(self) -> Rules:
-        pairs = list(zip(self.latent, self.trying, strict=True))
+        pairs = list(zip(self.trying, self.latent, strict=True))
         periods = [[DRAWN if one.shape else one.steps for one in pair] for pair in pairs]
         quantiles = [[draws.quantiles(*one) for one in pair] for pair in pairs]
         chances = [None] * len(pairs) if isinstance(self.chances, str) else self.chances
@@ -100,7 +100,7 @@ class Course:
         return Rules(
             np.array(periods, np.int64),
             np.array(quantiles, np.int64),
-            np.array(scales, np.float64),
+            np.array(scales, np.float32),
             np.array(cells, np.int64),
             np.array(self.numbered, np.int64),
         )

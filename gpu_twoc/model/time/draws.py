@@ -1,60 +1,70 @@
-"""What is drawn for time: a pure function of a key, a sample, a contagion and a node.
+"""What is drawn for time: a pure function of a key, a sample, a contagion, and a node or a place.
 
-This definition is part of the interface, and never changes. It draws a node's successes and not its
-tries, so an outbreak costs as much as it has successes. With `mix` and GOLDEN of `model/draws.py`:
+This definition is part of the interface, and never changes. It draws the gaps between successes and
+not each try, so an outbreak costs as much as it has successes. With `mix` and GOLDEN of
+`model/draws.py`:
 
     spice(s, c)   mix(mix(key + 2 * GOLDEN) + (s * 8 + c) * GOLDEN), for sample s and contagion c
-    own(u)        mix(spice + (u + 1) * GOLDEN), for node u
-    wait(x)       an exponential draw from 32 bits x: 1 + 2**30 * log2(2**32 / (x + 1)), with the
-                  logarithm interpolated in whole numbers as `waits` does it
-    gap(i, k)     wait(the high half of mix(own + (i * 2**16 + k) * GOLDEN)) * scale, rounded down
-                  and at most 2**60, for k from 1
+    stream        mix(spice + (u + 1) * GOLDEN) for node u, and mix(spice + ~i * GOLDEN) for cell i
+    bits(k)       on 32 bits, with `lo` and `hi` for the halves of a stream:
+                  x = lo + k * STRIDE;  x = (x ^ x >> 16) * MIXERS[0] ^ hi
+                  x = (x ^ x >> 15) * MIXERS[1];  x ^= x >> 16
+    wait(x)       31 - log2(x >> 1 | 1) + 2**-25, in single precision as `waits` has it. This is
+                  exponential, and half of the time it is above 1: it is counted in *halvings*.
+    gap(k)        wait(bits(k)) * scale, rounded down and at most 2**60
 
-A random start is `mix(spice(s, 0))` over 2**64, times the last step and rounded down, on 53 bits.
-A drawn period is the gamma quantile of a wait: of the high half of `own` for the infectious period,
-and of the low half for the latent one. `periods` interpolates it and rounds it up.
+A random start is the top 53 bits of `mix(spice(s, 0))`, as a share of the last step, rounded down.
+A node's infectious period is the gamma quantile of its wait 0, and its latent period that of its
+wait 1. `periods` interpolates it and rounds it up.
 
-On a timed graph a node's tries lie along a line (see `lines.py`), lap after lap if there is a
-cycle. The line is cut into cells. Cell i has a point after each of its gaps, for as long as those
-stay within it, and a try succeeds if a point lies on it. Since a cell can be drawn alone, it does
-not matter when the node is infected. The last lap is the last to end by 2**61.
+On a timed graph all tries lie along one line (see `lines.py`), lap after lap if there is a cycle,
+up to the last lap that ends by 2**61. The line is cut into cells of 32 x scale. A cell has a point
+after each of its gaps from 0 on, for as long as those stay within it, and a try succeeds if a point
+lies on it. Since a cell can be drawn alone, it does not matter when a node is infected. Both
+directions of a contact have the same place. No outbreak can tell, since it tries only one of them.
 
-On a graph without times, a node's arcs lie along the line, and each is divided evenly among the
-node's D infectious steps. The gaps are those of cell 0, with scale / D. The first begins at 0, and
+On a graph without times each node has a line of its arcs, and each arc is divided evenly among the
+node's D infectious steps. Its gaps are those from 2 on, with scale / D. The first begins at 0, and
 each later one at the end of the arc on which the last point fell.
 
 There is one exception, in which an arc has the number x that it has in a model without time: if D
 is 1, or if D is fixed and all arcs have one chance. The arc is then live if x is below the limit
-for D tries, from the step into which `wait(2**32 - 1 - 2 * x) * scale` falls, with a step as long
-as `ARC`.
+for D tries. The tries that fail first are `wait(~(2 * x)) * scale / ARC`, rounded down.
 
-Floats are only multiplied and divided, which rounds alike on every device. The functions here are
-in torch, with unsigned numbers held in `int64`.
+Each operation on floats is rounded by itself, which gives the same bits on every device. The
+functions here are in torch, with unsigned numbers held in `int64`.
 """
 
 from __future__ import annotations
 
 import math
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from gpu_twoc.graph.contacts import LAST_STEP
-from gpu_twoc.model.draws import GOLDEN, MIXERS, mix
+from gpu_twoc.model import draws
+from gpu_twoc.model.draws import GOLDEN, mix
 from gpu_twoc.runtime.arrays import Array
 
-TRY_BITS, ARC_BITS = 24, 32  # of the length of a try on a timed graph, and else of an arc
+STRIDE, MIXERS = 0x9E3779B9, (0x21F0AAAD, 0x735A2D97)
+TRY_BITS, ARC_BITS = 20, 32  # of the length of a try on a timed graph, and else of an arc
 ARC = 2**ARC_BITS
-HALVING = 2**30  # a wait is longer than this half of the time
+CELL = 32  # halvings
 SURE = 33.0  # halvings, which no wait reaches
 LONGEST_GAP, HORIZON = 2**60, 2**61
-CELL_BITS = 16  # of the number of a gap in its cell
+INFECTIOUS, LATENT, FIRST_GAP = range(3)  # a node's waits
 FRACTION_BITS = 15  # of a step, in a quantile
+# log2(1 + f) / f from the highest power down, for 1 + f within a factor of the root of 2 from 1.
+# It leaves the density of a wait within 0.008% of the exponential's.
+LOGARITHM = 0.17212874, -0.26950628, 0.2956336, -0.35935065, 0.48062915, -0.721364, 1.4426965
+ROOT, ONE = 0x3F3504F3, 0x3F800000  # the bits of the root of a half, and of 1
+LEAST_WAIT, FIRST_KNOT = 2**-25, (127 - 25) * 64
 
 _LOW = 2**32 - 1
-_KNOTS = 35 * 64 + 2  # 64 for each doubling of a wait
+_KNOTS = 30 * 64 + 1  # 64 for each doubling of a wait
 
 
 def spice_base(key: int) -> Array:
@@ -82,20 +92,13 @@ def halvings(chances: Array) -> Array:
 
 
 def spacing(chance: float | None, timed: bool) -> tuple[float, int]:
-    """The scale of the gaps for tries with this chance, and the bits of a cell's length.
+    """The scale of the gaps for tries with this chance, and a cell's length, or 0 if all succeed.
 
-    A cell is 8 to 16 halvings long. With no chance, the arcs' lengths are their halvings.
+    With no chance, the arcs' lengths are their halvings.
     """
     rate = 1.0 if chance is None else float(halvings(np.array(chance)))
-    scale = (2**TRY_BITS if timed else ARC) / HALVING / rate if rate else LONGEST_GAP
-    bits = min(TRY_BITS + 4 - math.frexp(rate)[1], 60) if rate else 60
-    return scale, -1 if chance == 1 else bits
-
-
-@cache
-def logarithms() -> Array:
-    """Of 4,097 even steps from 1 to 2, `int32`. Between them, a density errs by 0.012% at most."""
-    return np.asarray(np.rint(np.log2(1 + np.arange(4097) / 4096) * HALVING), np.int32)
+    scale = float(np.float32((2**TRY_BITS if timed else ARC) / max(rate, 2.0**-88)))
+    return scale, 0 if chance == 1 else int(min(CELL * scale, LONGEST_GAP))
 
 
 @lru_cache(64)
@@ -104,7 +107,7 @@ def quantiles(mean: float, shape: float | None) -> Array:
     if shape is None:
         return np.zeros(_KNOTS, np.int64)
     doublings, parts = np.divmod(np.arange(_KNOTS), 64)
-    values = np.ldexp(1 + parts / 64, doublings) * (math.log(2) / HALVING)
+    values = np.ldexp(1 + parts / 64, doublings) * (math.log(2) * LEAST_WAIT)
     if shape != 1:
         from scipy.special import gammainccinv
 
@@ -112,33 +115,41 @@ def quantiles(mean: float, shape: float | None) -> Array:
     return np.asarray(np.rint(np.minimum(values * mean, LAST_STEP) * 2**FRACTION_BITS), np.int64)
 
 
-def mixed(base: Tensor, counter: Tensor) -> Tensor:
+def hashed(base: Tensor, counter: Tensor) -> Tensor:
     """`mix(base + counter * GOLDEN)`."""
     x = base + counter * (GOLDEN - 2**64)
-    x = (x ^ (x >> 30 & 2**34 - 1)) * (MIXERS[0] - 2**64)
-    x = (x ^ (x >> 27 & 2**37 - 1)) * (MIXERS[1] - 2**64)
+    x = (x ^ (x >> 30 & 2**34 - 1)) * (draws.MIXERS[0] - 2**64)
+    x = (x ^ (x >> 27 & 2**37 - 1)) * (draws.MIXERS[1] - 2**64)
     return x ^ (x >> 31 & 2**33 - 1)
 
 
-def waits(logs: Tensor, x: Tensor) -> Tensor:
-    """`wait` of the low 32 bits of each number."""
-    bits = ((x & _LOW) + 1).double().view(torch.int64)
-    place, rest = bits >> 40 & 4095, bits >> 20 & 2**20 - 1
-    below = logs[place].long()
-    whole = 1023 + 32 - (bits >> 52)
-    return 1 + whole * HALVING - below - ((logs[place + 1] - below) * rest >> 20)
+def bits(stream: Tensor, k: Tensor | int) -> Tensor:
+    """`bits(k)`, for streams and numbers that broadcast."""
+    x = (stream & _LOW) + k * STRIDE & _LOW
+    x = ((x ^ x >> 16) * MIXERS[0] ^ stream >> 32) & _LOW
+    x = (x ^ x >> 15) * MIXERS[1] & _LOW
+    return x ^ x >> 16
 
 
-def gaps(logs: Tensor, own: Tensor, counter: Tensor, scale: Tensor) -> Tensor:
-    """`gap(i, k)`, where the counter is `i * 2**16 + k`."""
-    wait = waits(logs, mixed(own, counter) >> 32)
-    return (wait.double() * scale).clamp(max=LONGEST_GAP).long()
+def waits(x: Tensor) -> Tensor:
+    """`wait(x)`, `float32`."""
+    shifted = (x >> 1 | 1).float().view(torch.int32) + (ONE - ROOT)
+    f = ((shifted & 2**23 - 1) + ROOT).view(torch.float32) - 1
+    logarithm = f * LOGARITHM[0]
+    for coefficient in LOGARITHM[1:]:
+        logarithm = (logarithm + coefficient) * f
+    return (127 + 31 - (shifted >> 23)).float() - logarithm + LEAST_WAIT
+
+
+def gaps(stream: Tensor, k: Tensor | int, scale: Tensor) -> Tensor:
+    """`gap(k)`, where the scale is `float32`."""
+    return (waits(bits(stream, k)) * scale).clamp(max=LONGEST_GAP).long()
 
 
 def periods(tables: Tensor, rows: Tensor, wait: Tensor) -> Tensor:
     """The period for each wait, by its row of `quantiles`."""
-    bits = wait.double().view(torch.int64)
-    place, rest = (bits >> 46) - 1023 * 64, bits >> 30 & 2**16 - 1
+    pattern = wait.view(torch.int32).long()
+    place, rest = (pattern >> 17) - FIRST_KNOT, pattern >> 1 & 2**16 - 1
     below = tables[rows, place]
     exact = below + ((tables[rows, place + 1] - below) * rest >> 16)
     return ((exact - 1 >> FRACTION_BITS) + 1).clamp(min=1)

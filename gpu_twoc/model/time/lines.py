@@ -1,9 +1,11 @@
-"""Each node's tries, laid end to end along a line on which `draws.py` scatters the successes.
+"""Tries laid end to end, along lines on which `draws.py` scatters the successes.
 
-A line consists of *entries*. On a timed graph they are the node's contacts, in the order of their
-first step, their other node, their last step and their tries. A try is 2**24 long, and a spell has
-its steps one after the other. On a graph without times the entries are the arcs, in the order of
-their targets, and each is 2**32 long; or where each has its own chance, that times its halvings.
+A timed graph has one line, its *tape*. That has all contacts in the order of their first step,
+their two nodes (the lower first, unless they are directed), their last step and their tries. A try
+is 2**20 long, and a spell has its steps one after the other.
+
+On a graph without times each node has a line of its arcs, in the order of their targets. Each is
+2**32 long; or where each has its own chance, that times its halvings.
 """
 
 from __future__ import annotations
@@ -13,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_twoc.graph import Graph, contacts_of, derived, forget, outward, targets
-from gpu_twoc.graph.contacts import Contacts
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.model.chance import arc_chances, arc_limits, is_per_unit
 from gpu_twoc.model.time.course import Course
@@ -21,38 +22,44 @@ from gpu_twoc.model.time.draws import ARC, HORIZON, TRY_BITS, halvings, random_s
 from gpu_twoc.runtime.arrays import Array
 from gpu_twoc.runtime.progress import notice
 
-_NONE, _NO_ENDS = np.empty(0, np.int32), np.empty(0, np.int64)
+_NONE, _NO_PLACES = np.empty(0, np.int32), np.empty(0, np.int64)
 _COARSE = 100  # a length below this may be rounded by half a percent
 
 
-class Lines(NamedTuple):
-    """The entries of node u are those from `starts[u]` up to `starts[u + 1]`.
+class Tape(NamedTuple):
+    """The contacts of a timed graph, in their order."""
 
-    An array that does not apply is empty.
+    pairs: Array  # int32 [contacts, 2]
+    firsts: Array  # int32 [contacts]
+    lasts: Array  # likewise, or empty if there are no spells
+    places: Array  # int64 [contacts + 1]: where each begins; or empty if each is one try
+    length: int
+
+
+class Lines(NamedTuple):
+    """Each node's *entries*: its arcs, or its contacts in the order of the tape.
+
+    Those of node u are from `starts[u]` up to `starts[u + 1]`. What does not apply is empty.
     """
 
     starts: Array  # int64 [nodes + 1]
     targets: Array  # int32 [entries]
-    ends: Array = _NO_ENDS  # int64 [entries]: where each ends, if they are not all of one length
-    firsts: Array = _NONE  # int32 [entries]: on a timed graph, the first step
-    lasts: Array = _NONE  # int32 [entries]: the last, if there are spells
-    latest: Array = _NONE  # int32 [entries]: the last step of this and all earlier entries
-    limits: Array = _NONE  # int32 [entries], to be read unsigned: of arcs with their own chance
-
-
-def lines_of(graph: Graph, course: Course) -> Lines:
-    """Built once for each graph, and for each transmission that gives arcs their own chances."""
-    return derived(graph, lines, own_chances(course))
+    ends: Array = _NO_PLACES  # int64: where each ends, unless they are arcs of one length
+    lengths: Array = _NO_PLACES  # int64: of each step of a contact, unless that is one try
+    firsts: Array = _NONE  # int32: a contact's first step
+    lasts: Array = _NONE  # int32: its last
+    latest: Array = _NONE  # int32: the last step of this and all earlier entries of the node
+    limits: Array = _NONE  # int32, to be read unsigned: of arcs with their own chance
 
 
 def own_chances(course: Course) -> str | None:
-    """All that the lines depend on, beside the graph."""
+    """All that `lines` depend on, beside the graph."""
     return course.chances if isinstance(course.chances, str) else None
 
 
 def shared_limits(batch: Batch) -> Array:
     """Each contagion's limit, `int64`, for `Course.numbered` arcs that have none of their own."""
-    shared = batch.chance and batch.chance.transmission
+    shared = batch.chance.transmission if batch.chance else None
     limits = arc_limits(batch.graph, None if isinstance(shared, str) else shared)
     return limits.take(range(batch.contagions), mode="clip").astype(np.int64)
 
@@ -68,51 +75,69 @@ def starts_of(batch: Batch) -> Array:
     return random_starts(batch.chance.key, batch.samples(), known.steps)
 
 
+def tape(graph: Graph) -> Tape:
+    """To be `derived`."""
+    known = contacts_of(graph)
+    assert known is not None
+    ends, firsts, lasts, tries = [known.tails, known.heads], known.firsts, known.lasts, known.tries
+    if not graph.directed:
+        ends = [np.minimum(*ends), np.maximum(*ends)]
+    bits, pairs = (graph.num_nodes - 1).bit_length(), np.empty((len(firsts), 2), np.int32)
+    if lasts is None and 2 * bits + known.steps.bit_length() < 64:  # one key sorts far faster
+        keys = firsts.astype(np.int64)
+        for nodes in ends:
+            keys <<= bits
+            keys |= nodes
+        if tries is None:
+            keys.sort()
+            for side in 1, 0:
+                pairs[:, side] = keys & 2**bits - 1
+                keys >>= bits
+            return Tape(pairs, keys.astype(np.int32), _NONE, _NO_PLACES, len(keys) << TRY_BITS)
+        order = np.argsort(keys)  # the order of ties changes nothing
+    else:
+        order = np.lexsort([one for one in (tries, lasts, *ends[::-1], firsts) if one is not None])
+    pairs[:, 0], pairs[:, 1], firsts = ends[0][order], ends[1][order], firsts[order]
+    lengths = np.full(len(order), 2.0**TRY_BITS) if tries is None else _lengths(tries[order])
+    lasts, steps = (_NONE, 1) if lasts is None else (lasts[order], lasts[order] - firsts + 1)
+    if (total := (lengths * steps).sum()) >= HORIZON / 2:
+        raise ValueError(
+            f"the contacts make {total / 2**TRY_BITS:.3g} tries, and at most 1e12 can be counted; "
+            "give the weights in a larger unit, or use a longer step"
+        )
+    places = np.append(0, np.cumsum(lengths.astype(np.int64) * steps))
+    return Tape(pairs, firsts, lasts, places, int(places[-1]))
+
+
 def lines(graph: Graph, transmission: str | None) -> Lines:
-    """`lines_of`, built anew."""
-    if (known := contacts_of(graph)) is not None:
-        return _in_time(graph, known)
+    """To be `derived`, with `own_chances`."""
+    if graph.timed:
+        return _by_node(graph, derived(graph, tape))
     rows = targets(graph)
     if transmission is None:
         return Lines(*rows)
     order = outward(graph)
     limits = arc_limits(graph, transmission)[order, 0].view(np.int32)
     forget(graph, lambda other: is_per_unit(other) and other != transmission)
-    lengths = np.rint(halvings(arc_chances(graph, transmission)[order]) * ARC)
-    return Lines(*rows, _ends(graph, rows.starts, lengths), limits=limits)
+    lengths = np.rint(halvings(arc_chances(graph, transmission)[order]) * ARC).astype(np.int64)
+    sums = np.append(0, np.cumsum(lengths))  # they may wrap, harmlessly
+    return Lines(*rows, sums[1:] - sums[rows.starts[:-1]].repeat(rows.degrees()), limits=limits)
 
 
-def _in_time(graph: Graph, known: Contacts) -> Lines:
-    def both_ways(forth: Array, back: Array | None = None) -> Array:
-        return forth if graph.directed else np.concatenate([forth, forth if back is None else back])
-
-    tails, heads = both_ways(known.tails, known.heads), both_ways(known.heads, known.tails)
-    firsts, nodes = both_ways(known.firsts), graph.num_nodes
-    starts = np.append(0, np.cumsum(np.bincount(tails, minlength=nodes)))
-    lasts, tries = (None if one is None else both_ways(one) for one in (known.lasts, known.tries))
-    node_bits, step_bits = (nodes - 1).bit_length(), known.steps.bit_length()
-    if lasts is None and 2 * node_bits + step_bits < 64:  # ten times as fast as several keys
-        keys = tails.astype(np.int64)
-        for bits, values in (step_bits, firsts), (node_bits, heads):
-            keys <<= bits
-            keys |= values
-        if tries is None:
-            keys.sort()
-            heads = (keys & 2**node_bits - 1).astype(np.int32)
-            keys >>= node_bits
-            firsts = (keys & 2**step_bits - 1).astype(np.int32)
-            return Lines(starts, heads, firsts=firsts, latest=firsts)
-        order = np.argsort(keys)  # the order of ties changes nothing
-    else:
-        order = np.lexsort([one for one in (tries, lasts, heads, firsts, tails) if one is not None])
-    heads, firsts = heads[order], firsts[order]
-    lengths = np.full(len(order), 2.0**TRY_BITS) if tries is None else _lengths(tries[order])
-    if lasts is None:
-        return Lines(starts, heads, _ends(graph, starts, lengths), firsts, latest=firsts)
-    lasts, lifts = lasts[order], tails[order].astype(np.int64) << 31
+def _by_node(graph: Graph, whole: Tape) -> Lines:
+    sides = 1 if graph.directed else 2
+    tails = whole.pairs[:, :sides].ravel()
+    starts = np.append(0, np.cumsum(np.bincount(tails, minlength=graph.num_nodes)))
+    keys = tails.astype(np.int64) << 32 | np.arange(len(tails))
+    keys.sort()
+    which, side = np.divmod(keys & 2**32 - 1, sides)
+    heads, firsts = whole.pairs[which, 1 - side], whole.firsts[which]
+    if not len(whole.places):
+        return Lines(starts, heads, which + 1 << TRY_BITS, _NO_PLACES, firsts, firsts, firsts)
+    lasts, lifts = whole.lasts[which] if len(whole.lasts) else firsts, keys >> 32 << 32
     latest = (np.maximum.accumulate(lifts | lasts) ^ lifts).astype(np.int32)
-    ends = _ends(graph, starts, lengths, lasts - firsts + 1)
-    return Lines(starts, heads, ends, firsts, lasts, latest)
+    lengths = np.diff(whole.places)[which] // (lasts - firsts + 1)
+    return Lines(starts, heads, whole.places[which + 1], lengths, firsts, lasts, latest)
 
 
 def _lengths(tries: Array) -> Array:
@@ -123,16 +148,3 @@ def _lengths(tries: Array) -> Array:
             f"coarse for the smallest, {tries.min():.3g}; give them in a smaller unit"
         )
     return np.asarray(lengths)
-
-
-def _ends(graph: Graph, starts: Array, lengths: Array, repeats: Array | int = 1) -> Array:
-    """The running sums within each line."""
-    counts = np.diff(starts)
-    totals = np.bincount(np.arange(len(counts)).repeat(counts), lengths * repeats, len(counts))
-    if totals.max() >= HORIZON / 2:
-        raise ValueError(
-            f"node {graph.labels.item(totals.argmax())!r} has more tries than can be counted; give "
-            "the weights in a larger unit, or use a longer step"
-        )
-    sums = np.append(0, np.cumsum(lengths.astype(np.int64) * repeats))  # they may wrap, harmlessly
-    return np.asarray(sums[1:] - sums[starts[:-1]].repeat(counts))

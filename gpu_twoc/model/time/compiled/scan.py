@@ -1,0 +1,247 @@
+"""An outbreak on a timed graph, by one pass along the successes of its tape.
+
+Without spells the tape is in the order of time, so its successes come sorted, and no heap is
+needed. They are drawn a cell at a time, in vectors. Nearly all are between two who are both
+susceptible or both not, which two bytes tell. The pass begins at the start, and ends when all have
+recovered. Contagions that do not interact take their turns.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_twoc.graph import Graph, derived, targets
+from gpu_twoc.model.batch import Batch
+from gpu_twoc.model.time.compiled.dice import first_above, gap, hashed, wait
+from gpu_twoc.model.time.compiled.outbreak import (
+    INFECTION,
+    Outbreak,
+    listed,
+    period,
+    place,
+    reach,
+    spice_of,
+    start_of,
+    threshold,
+)
+from gpu_twoc.model.time.draws import HORIZON, INFECTIOUS, LATENT, TRY_BITS
+from gpu_twoc.model.time.lines import tape
+from gpu_twoc.runtime.arrays import Array
+from gpu_twoc.runtime.jit.compiler import callee, inlined, int64, uint64
+from gpu_twoc.runtime.jit.records import by_address
+
+_WELL, _ILL, _OVER = range(3)  # the states of two nodes add up to 1 where one may infect the other
+_REACHED, _LIVE, _UNTIL, _SPICE = range(4)  # in `Scan.totals`
+_GAPS = 32  # drawn at once, which nearly always fills a cell
+_MARKS = 12  # bits of the number of marks along the steps
+
+
+@by_address
+class Scan(NamedTuple):
+    """A `Tape` with ways to find one's place on it, and room for one thread."""
+
+    pairs: Array  # uint32 [contacts, 2]
+    firsts: Array
+    places: Array
+    length: int
+    marks: Array  # int64: the place of the first contact from every so many steps on
+    mark_bits: int  # of that number
+    guide: Array  # uint32: the contact at every so many places, unless each is one try
+    guide_bits: int
+    directed: bool
+    partner_starts: Array  # the graph's own lists of targets
+    partners: Array
+    states: Array  # uint8 [nodes]; one that has recovered may still be _ILL
+    periods: Array  # int64 [nodes, 2]: the first and the last step in which the ill are infectious
+    live: Array  # bool [arcs], if one arc may be too few
+    lived: Array  # int64: the arcs that are so
+    gaps: Array  # float32
+    totals: Array  # int64
+
+
+def scan_of(batch: Batch) -> Scan:
+    rows = targets(batch.graph)
+    arcs = len(rows.nodes) if batch.threshold_bounds[1] > 1 else 0
+    return Scan(
+        *derived(batch.graph, _marked),
+        batch.graph.directed,
+        *rows,
+        states=np.zeros(batch.nodes, np.uint8),
+        periods=np.empty((batch.nodes, 2), np.int64),
+        live=np.zeros(arcs, np.bool_),
+        lived=np.empty(arcs, np.int64),
+        gaps=np.empty(_GAPS, np.float32),
+        totals=np.zeros(4, np.int64),
+    )
+
+
+def _marked(graph: Graph) -> tuple[Array, Array, Array, int, Array, int, Array, int]:
+    pairs, firsts, _, places, length = derived(graph, tape)
+    last = int(firsts[-1]) if len(firsts) else 0
+    bits = max(last.bit_length() - _MARKS, 0)
+    marks = firsts.searchsorted(
+        np.minimum(np.arange((last >> bits) + 2) << bits, last + 1).astype(np.int32)
+    )
+    marks = places[marks] if len(places) else marks << TRY_BITS
+    guide, guide_bits = np.empty(0, np.uint32), (length // max(len(firsts), 1)).bit_length()
+    if len(places):
+        steps = np.arange((length >> guide_bits) + 2) << guide_bits
+        guide = (places.searchsorted(steps, "right") - 1).astype(np.uint32)
+    return pairs.view(np.uint32), firsts, places, length, marks, bits, guide, guide_bits
+
+
+@callee
+def by_scan(outbreak: Outbreak, scan: Scan, run: int) -> int:
+    """As `ways.follow`."""
+    totals, start = scan.totals, start_of(outbreak, run)
+    totals[_REACHED] = 0
+    for contagion in range(len(outbreak.due)):
+        before, totals[_UNTIL] = totals[_REACHED], 0
+        totals[_SPICE] = spice_of(outbreak, run, contagion)
+        for at in listed(outbreak, outbreak.seeds, run):
+            if outbreak.seeds.pairs[uint64(at)] & 7 == contagion:
+                _infect(outbreak, scan, outbreak.seeds.pairs[uint64(at)], int64(0))
+        _laps(outbreak, scan, run, contagion, start, before)
+        for at in range(before, totals[_REACHED]):
+            scan.states[place(outbreak.reached[uint64(at)])[1]] = _WELL
+        for at in range(totals[_LIVE]):
+            arc = uint64(scan.lived[uint64(at)])
+            scan.live[arc] = outbreak.counts[uint64(contagion), uint64(scan.partners[arc])] = 0
+        totals[_LIVE] = 0
+    outbreak.work[0] += INFECTION * (totals[_REACHED] + 1)
+    return int64(totals[_REACHED])
+
+
+@inlined
+def _laps(
+    outbreak: Outbreak, scan: Scan, run: int, contagion: int, start: int, before: int
+) -> None:
+    """Meet every success from the start on, for as long as anyone is infectious."""
+    cell, scale = int64(outbreak.cells[uint64(contagion)]), outbreak.scales[uint64(contagion)]
+    spice, totals, cycle = uint64(scan.totals[_SPICE]), scan.totals, outbreak.cycle
+    origin, shift, looks = int64(0), -start, 1  # of this lap's places, and of its steps
+    wanted = _mark(scan, start + 1, int64(0))
+    while True:
+        if not cell:
+            contact = first_above(scan.firsts, int64(0), len(scan.firsts), -shift)
+            while (
+                contact < len(scan.firsts)
+                and scan.firsts[uint64(contact)] + shift <= totals[_UNTIL]
+            ):
+                _try(outbreak, scan, run, contagion, contact, shift)
+                contact += 1
+            wanted, outbreak.work[0] = origin + scan.length, outbreak.work[0] + contact // 2
+        number = wanted // max(cell, 1)
+        while cell and wanted - origin < _mark(scan, totals[_UNTIL] - shift, int64(1)):
+            point, cell_end = number * cell - origin, (number + 1) * cell - origin
+            end, stream, k = min(cell_end, scan.length), hashed(spice, ~number), int64(0)
+            while point < end:
+                for at in range(_GAPS):
+                    scan.gaps[at] = gap(wait(stream, k + at), scale)
+                point = _points(outbreak, scan, run, contagion, shift, point, wanted - origin, end)
+                k, outbreak.work[0] = k + _GAPS, outbreak.work[0] + _GAPS
+            wanted, number = origin + min(point, cell_end), number + 1
+        if not cycle or totals[_UNTIL] <= shift + cycle:
+            return
+        lap = max(wanted, origin + scan.length) // scan.length
+        origin, shift = lap * scan.length, lap * cycle - start
+        wanted = max(wanted, origin)
+        if origin + scan.length > HORIZON:
+            return
+        if lap >= looks:
+            if not _can_spread(outbreak, scan, before, shift):
+                return
+            looks = lap + 1 + lap // 4
+
+
+@inlined
+def _mark(scan: Scan, step: int, later: int) -> int:
+    """A place at or before the contacts of a step; or if `later`, after them."""
+    return int64(
+        scan.marks[uint64(min((max(step, 0) >> scan.mark_bits) + later, len(scan.marks) - 1))]
+    )
+
+
+@inlined
+def _points(
+    outbreak: Outbreak,
+    scan: Scan,
+    run: int,
+    contagion: int,
+    shift: int,
+    point: int,
+    low: int,
+    end: int,
+) -> int:
+    """Meet the points that the gaps give from `low` up to `end`, and return the last."""
+    for at in range(_GAPS):
+        point += int64(scan.gaps[at])
+        if point >= end:
+            break
+        if point < low:
+            continue
+        contact = point >> TRY_BITS
+        if len(scan.guide):
+            near = point >> scan.guide_bits
+            contact, far = int64(scan.guide[uint64(near)]), int64(scan.guide[uint64(near + 1)])
+            contact = first_above(scan.places, contact + 1, far - contact, point) - 1
+        _try(outbreak, scan, run, contagion, contact, shift)
+    return point
+
+
+@inlined
+def _try(
+    outbreak: Outbreak, scan: Scan, run: int, contagion: int, contact: int, shift: int
+) -> None:
+    one, other = scan.pairs[uint64(contact), 0], scan.pairs[uint64(contact), 1]
+    if scan.states[one] + scan.states[other] == _ILL:
+        step, forth = scan.firsts[uint64(contact)] + shift, scan.states[one] == _ILL
+        source, target = one if forth else other, other if forth else one
+        if step > scan.periods[source, 1]:
+            scan.states[source] = _OVER
+        elif step >= scan.periods[source, 0] and (forth or not scan.directed):
+            pair = int64(target) << 4 | contagion
+            if outbreak.sure == 1 or _is_enough(outbreak, scan, run, int64(source), pair, step):
+                _infect(outbreak, scan, pair, step)
+
+
+@callee
+def _is_enough(outbreak: Outbreak, scan: Scan, run: int, source: int, pair: int, step: int) -> bool:
+    """Make an arc live, and tell whether that brings its target to its threshold."""
+    first, end = scan.partner_starts[uint64(source)], scan.partner_starts[uint64(source + 1)]
+    arc = first_above(scan.partners, first, end - first, (pair >> 4) - 1)
+    if scan.live[uint64(arc)]:
+        return False
+    scan.live[uint64(arc)], scan.lived[uint64(scan.totals[_LIVE])] = True, arc
+    scan.totals[_LIVE] += 1
+    outbreak.counts[place(pair)] += 1
+    return bool(outbreak.counts[place(pair)] >= threshold(outbreak, run, pair, step))
+
+
+@inlined
+def _infect(outbreak: Outbreak, scan: Scan, pair: int, step: int) -> None:
+    node, totals = uint64(pair >> 4), scan.totals
+    totals[_REACHED] += 1
+    if not reach(outbreak, totals[_REACHED] - 1, pair, step):
+        scan.states[node] = _OVER
+        return
+    stream = hashed(uint64(totals[_SPICE]), (pair >> 4) + 1)
+    before = step + period(outbreak, pair & 7, int64(LATENT), stream)
+    until = min(before + period(outbreak, pair & 7, int64(INFECTIOUS), stream), outbreak.last)
+    scan.states[node], scan.periods[node, 0], scan.periods[node, 1] = _ILL, before + 1, until
+    totals[_UNTIL] = max(totals[_UNTIL], until)
+
+
+@callee
+def _can_spread(outbreak: Outbreak, scan: Scan, before: int, step: int) -> bool:
+    """Whether a success after this step could still change anything."""
+    for at in range(before, scan.totals[_REACHED]):
+        node = place(outbreak.reached[uint64(at)])[1]
+        if scan.states[node] == _ILL and scan.periods[node, 1] > step:
+            for arc in range(scan.partner_starts[node], scan.partner_starts[node + uint64(1)]):
+                is_live = len(scan.live) > 0 and scan.live[uint64(arc)]
+                if scan.states[uint64(scan.partners[uint64(arc)])] == _WELL and not is_live:
+                    return True
+    return False
