@@ -1,12 +1,15 @@
-"""The plain loop: SEIR on a contact list from one random seed, an outbreak at a time.
+"""SEIR on a contact list from one random seed, an outbreak at a time, in two loops.
 
-Infections wait in a heap. For each arc from an infected node to one that is not yet infected, it
-finds the first contact of the infectious period by bisection, and skips a geometric number of them.
-This is the method of tsir (Holme 2021, PLoS ONE 16, e0246961). It shares no code with the product.
+Infections wait in a heap. For each arc from an infected node to one that is not yet infected, a
+loop finds the first contact of the infectious period by bisection, and skips a geometric number of
+them. This is the method of tsir (Holme 2021, PLoS ONE 16, e0246961). The *plain* loop states it
+with Numba's own heap, bisection and draws. The *tuned* loop has its own, and spares the bisection
+where it can. Neither shares code with the product.
 """
 
 from __future__ import annotations
 
+import heapq
 import math
 
 import numba
@@ -18,8 +21,8 @@ from experiments.contacts.lists import STEP
 NEVER = 2**31 - 1
 
 
-class PlainLoop:
-    """Its form of a list is built beforehand. Nodes are in the order of `labels`."""
+class Loops:
+    """Their form of a list is built beforehand. Nodes are in the order of `labels`."""
 
     def __init__(self, rows: pd.DataFrame, labels: np.ndarray) -> None:
         u, v = (pd.Index(labels).get_indexer(rows[end]) for end in "uv")
@@ -34,17 +37,57 @@ class PlainLoop:
             steps[order].astype(np.int32),
         )
 
-    def sizes(
+    def plain(self, p: float, mean: float, samples: int, latent: int = 0) -> np.ndarray:
+        """The infections of each outbreak, the seed included."""
+        return _plain(*(one.view(np.int32) for one in self.arrays), p, float(mean), latent, samples)
+
+    def tuned(
         self, p: float, mean: float, samples: int, latent: int = 0, plan: np.ndarray | None = None
     ) -> np.ndarray:
-        """The infections of each outbreak, the seed included."""
+        """The same, with the nodes of a mask vaccinated."""
         resting = np.full(len(self.arrays[0]) - 1, NEVER, np.int64)
         resting[[] if plan is None else plan] = -1
-        return _sizes(*self.arrays, resting, p, float(mean), latent, samples)
+        return _tuned(*self.arrays, resting, p, float(mean), latent, samples)
 
 
 @numba.njit(nogil=True, error_model="numpy")
-def _sizes(
+def _plain(
+    starts: np.ndarray,
+    targets: np.ndarray,
+    firsts: np.ndarray,
+    steps: np.ndarray,
+    p: float,
+    mean: float,
+    latent: int,
+    samples: int,
+) -> np.ndarray:
+    np.random.seed(0)  # noqa: NPY002  Numba's own generator
+    sizes, last = np.zeros(samples, np.int64), steps.max()
+    due = np.empty(len(starts) - 1, np.int64)
+    for sample in range(samples):
+        due[:] = NEVER
+        heap = [(np.random.randint(last), np.random.randint(len(due)))]  # noqa: NPY002
+        while heap:
+            now, node = heapq.heappop(heap)
+            if due[node] < 0:
+                continue
+            due[node] = -1
+            sizes[sample] += 1
+            begin = now + latent + 1
+            end = begin + math.ceil(np.random.exponential(mean))  # noqa: NPY002
+            for arc in range(starts[node], starts[node + 1]):
+                target = np.int64(targets[arc])
+                if due[target] >= 0:
+                    own = steps[firsts[arc] : firsts[arc + 1]]
+                    at = np.searchsorted(own, begin) + np.random.geometric(p) - 1  # noqa: NPY002
+                    if at < len(own) and own[at] < min(end, due[target]):
+                        due[target] = own[at]
+                        heapq.heappush(heap, (np.int64(own[at]), target))
+    return sizes
+
+
+@numba.njit(nogil=True, error_model="numpy")
+def _tuned(
     starts: np.ndarray,
     targets: np.ndarray,
     firsts: np.ndarray,

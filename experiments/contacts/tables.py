@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import multiprocessing
-import statistics
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
 
 import networkx as nx
@@ -15,8 +15,16 @@ import pandas as pd
 
 import gpu_twoc as tc
 from experiments.contacts.lists import MEANS, SETTINGS, SIR, STEP, graph_of, last_step, rows_of
-from experiments.contacts.plain import PlainLoop
-from experiments.harness import on_threads, peak_memory, print_head, print_row, timed, times
+from experiments.contacts.plain import Loops
+from experiments.harness import (
+    geometric_means,
+    on_threads,
+    peak_memory,
+    print_head,
+    print_row,
+    timed,
+    times,
+)
 from gpu_twoc.graph import sources
 from gpu_twoc.runtime.arrays import Array
 
@@ -55,24 +63,39 @@ def _estimated(*problem: Any, samples: int, **model: Any) -> tuple[float, tc.Est
 
 
 def speed() -> None:
-    print_head("list", "p", "d", "latent", "infections", "published", "ours, µs", "plain loop")
+    print_head(
+        "list",
+        "p",
+        "d",
+        "latent",
+        "infections",
+        "published",
+        "ours, µs",
+        "plain loop",
+        "tuned loop",
+    )
     ratios = []
     for name, means in MEANS.items():
         graph = graph_of(rows := rows_of(name))
-        loop = PlainLoop(rows, graph.labels)
+        loop = Loops(rows, graph.labels)
         for (p, d, latent), published in zip(SETTINGS, means, strict=True):
             period, samples = last_step(rows) // d, max(int(200 / p), 4000)
             model = _model(p, period, latent)
             ours, found = _estimated(graph, tc.RandomSeeds(), 1, samples=samples, **model)
-            loop.sizes(p, period, 1)
-            theirs, sizes = timed(lambda: loop.sizes(p, period, samples, latent), 0.6)  # noqa: B023
-            mean = _agreeing(name, _mean(found.new_infections), published, _mean(sizes))
-            ratio = theirs / samples / ours
-            ratios += [ratio] * (not latent)
-            shown = "{:g} ± {:g}".format(*published), f"{ours * 1e6:.2g}", times(ratio)
-            print_row(name, p, d, latent, mean, *shown)
-    mean, worst = times(statistics.geometric_mean(ratios)), times(min(ratios))
-    print(f"\nWith no latent period: geometric mean {mean}, worst {worst}")
+            means, own = [published], []
+            for peer in loop.plain, loop.tuned:
+                peer(p, period, 1)
+                theirs, sizes = timed(partial(peer, p, period, samples // 4, latent), 0.5)
+                means.append(_mean(sizes))
+                own.append(theirs / len(sizes) / ours)
+            ratios += [own] * (not latent)
+            shown = (
+                _agreeing(name, _mean(found.new_infections), *means),
+                "{:g} ± {:g}".format(*published),
+            )
+            print_row(name, p, d, latent, *shown, f"{ours * 1e6:.2g}", *map(times, own))
+    for title, values in ("Geometric mean", geometric_means(ratios)), ("Worst", np.min(ratios, 0)):
+        print_row(f"{title}, with no latent period", *[""] * 6, *map(times, values))
 
 
 def untimed() -> None:
@@ -117,17 +140,17 @@ def _compile() -> None:
 
 
 def vaccination() -> None:
-    """The plain loop judges `search` and the best rival closely, and the others roughly."""
+    """The tuned loop judges `search` and the best rival closely, and the others roughly."""
     _compile()
     tables: list[list[object]] = []
     print_head("list", "budget", *RIVALS, "greedy", "`search`", "over greedy", "seconds")
     for name, (budget, greedy) in GREEDY.items():
         graph = graph_of(rows := rows_of(name))
-        period, loop = last_step(rows) // 2, PlainLoop(rows, graph.labels)
+        period, loop = last_step(rows) // 2, Loops(rows, graph.labels)
         plans, seconds = _plans(graph, budget, **_model(0.01, period))
         counts = 30_000, 30_000, 100_000, 100_000, 400_000
         means = [
-            _mean(loop.sizes(0.01, period, n, plan=x)) for n, x in zip(counts, plans, strict=True)
+            _mean(loop.tuned(0.01, period, n, plan=x)) for n, x in zip(counts, plans, strict=True)
         ]
         over = f"{means[-1][0] / greedy:.3f} ± {means[-1][1] / greedy:.3f}"
         shown = [f"{mean:.2f}" for mean, _ in means]
@@ -135,9 +158,9 @@ def vaccination() -> None:
 
         middle = int(rows["time"].min() + rows["time"].max()) // 2
         plans, _ = _plans(graph_of(rows, between=(None, middle)), budget, **_model(0.01, period))
-        later = PlainLoop(rows[rows["time"] >= middle], graph.labels)
+        later = Loops(rows[rows["time"] >= middle], graph.labels)
         tables.append(
-            [name, *(f"{later.sizes(0.01, period, 100_000, plan=x).mean():.2f}" for x in plans)]
+            [name, *(f"{later.tuned(0.01, period, 100_000, plan=x).mean():.2f}" for x in plans)]
         )
     print("\nChosen on the first half of the time, and judged on the second:\n")
     print_head("list", *RIVALS, "`search`")
@@ -157,9 +180,9 @@ def others() -> None:
     print_head("list", "p", "d", "latent", "budget", *RIVALS, "`search`", "over the best")
     for name, p, d, latent, budget in cases:
         graph = graph_of(rows := rows_of(name))
-        period, loop = last_step(rows) // d, PlainLoop(rows, graph.labels)
+        period, loop = last_step(rows) // d, Loops(rows, graph.labels)
         plans, _ = _plans(graph, budget, **_model(p, period, latent))
-        means = [_mean(loop.sizes(p, period, 100_000, latent, plan)) for plan in plans]
+        means = [_mean(loop.tuned(p, period, 100_000, latent, plan)) for plan in plans]
         (ours, error), (best, other) = means[-1], min(means[:-1])
         over = f"{ours / best:.3f} ± {math.hypot(error, other) / best:.3f}"
         print_row(name, p, d, latent, budget, *(f"{mean:.2f}" for mean, _ in means), over)

@@ -1,4 +1,4 @@
-"""The draws of `model/time/draws.py` in compiled code. Loops over waits compile to vectors."""
+"""The draws of `model/time/draws.py` in compiled code."""
 
 from __future__ import annotations
 
@@ -8,19 +8,10 @@ from typing import Any, cast
 import numpy as np
 
 from gpu_twoc.model.draws import GOLDEN
-from gpu_twoc.model.time.draws import (
-    FIRST_KNOT,
-    FRACTION_BITS,
-    LEAST_WAIT,
-    LOGARITHM,
-    LONGEST_GAP,
-    MIXERS,
-    ONE,
-    ROOT,
-    STRIDE,
-)
+from gpu_twoc.model.time.compiled.vectors import wait
+from gpu_twoc.model.time.draws import FIRST_KNOT, FRACTION_BITS, LONGEST_GAP
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.jit.compiler import inlined, int32, int64, uint32, uint64
+from gpu_twoc.runtime.jit.compiler import inlined, int64, uint32, uint64
 from gpu_twoc.runtime.jit.splitmix import mixed
 
 float32 = cast("Callable[[Any], float]", np.float32)
@@ -40,33 +31,8 @@ def word(salt: int, pepper: int) -> int:
 
 
 @inlined
-def wait(stream: int, k: int) -> float:
-    return wait_of_halves(uint32(uint32(stream) + uint32(k * STRIDE)), uint32(stream >> uint64(32)))
-
-
-@inlined
-def wait_of_halves(low: int, high: int) -> float:
-    """The same, where k strides are added to the low half already."""
-    x = uint32(uint32(uint32(low ^ low >> uint32(16)) * uint32(MIXERS[0])) ^ high)
-    x = uint32(uint32(x ^ x >> uint32(15)) * uint32(MIXERS[1]))
-    return wait_of_bits(uint32(x ^ x >> uint32(16)))
-
-
-@inlined
-def wait_of_bits(x: int) -> float:
-    shifted = uint32(np.float32(int32(x >> uint32(1) | uint32(1))).view(np.uint32) + (ONE - ROOT))
-    f = float32(np.uint32((shifted & uint32(2**23 - 1)) + ROOT).view(np.float32)) - float32(1)
-    x0, x1, x2, x3, x4, x5, x6 = LOGARITHM
-    logarithm = ((f * float32(x0) + float32(x1)) * f + float32(x2)) * f + float32(x3)
-    logarithm = (((logarithm * f + float32(x4)) * f + float32(x5)) * f + float32(x6)) * f
-    whole = int32(127 + 31 - int64(shifted >> uint32(23)))
-    return float32(whole) - logarithm + float32(LEAST_WAIT)
-
-
-@inlined
-def gap(waited: float, scale: float) -> float:
-    """Before it is rounded down."""
-    return min(waited * scale, float32(LONGEST_GAP))
+def gap(stream: int, k: int, scale: float) -> int:
+    return int64(min(wait(stream, k) * scale, float32(LONGEST_GAP)))
 
 
 @inlined

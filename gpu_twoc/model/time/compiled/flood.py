@@ -1,7 +1,7 @@
 """The end of an outbreak without times, where any live arc infects and all have one chance.
 
 Order does not matter there, so the infected need not wait for each other. A pool of them draw their
-next gaps together, in vectors, and no branch depends on a draw.
+next gaps together, in vectors, and one whose arcs are used up gives its slot to the next.
 """
 
 from __future__ import annotations
@@ -12,16 +12,18 @@ import numpy as np
 
 from gpu_twoc.graph import targets
 from gpu_twoc.model.batch import Batch
-from gpu_twoc.model.time.compiled.dice import float32, gap, hashed, quantile, wait_of_halves
+from gpu_twoc.model.time.compiled.dice import float32, hashed, quantile
 from gpu_twoc.model.time.compiled.outbreak import Outbreak, listed, reach, spice_of
-from gpu_twoc.model.time.draws import ARC_BITS, FIRST_GAP, INFECTIOUS, STRIDE
+from gpu_twoc.model.time.compiled.vectors import WIDTH, next_arcs
+from gpu_twoc.model.time.draws import INFECTIOUS, STRIDE
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.jit.compiler import callee, inlined, int64, uint32, uint64
+from gpu_twoc.runtime.jit.compiler import callee, inlined, int64, uint64
+from gpu_twoc.runtime.jit.lanes import lowest_bit, prefetch
 from gpu_twoc.runtime.jit.records import by_address
 
-_POOL = 32
-_LOW, _HIGH, _ARC, _END = range(4)  # the halves of a stream, the next arc, and the end of the arcs
+_LOW, _HIGH, _ARC, _END, _FIRST = range(5)  # the rows of `next_arcs`, and where the arcs begin
 _SCALE, _WAIT = range(2)
+_ALL = 2**WIDTH - 1
 
 
 @by_address
@@ -30,91 +32,62 @@ class Flood(NamedTuple):
 
     starts: Array
     targets: Array
-    numbers: Array  # uint32 [4 x pool]
-    floats: Array  # float32 [2 x pool]
-    found: Array  # uint32 [pool]: live arcs
+    numbers: Array  # uint32 [5 x slots]
+    floats: Array  # float32 [2 x slots]
     queue: Array  # uint32 [nodes + 1]
 
 
 def flood_of(batch: Batch) -> Flood:
     starts, nodes = targets(batch.graph)
-    room = np.zeros(4 * _POOL, np.uint32), np.zeros(2 * _POOL, np.float32)
-    lists = np.empty(_POOL, np.uint32), np.empty(batch.nodes + 1, np.uint32)
-    return Flood(starts, nodes.view(np.uint32), *room, *lists)
+    pool = np.zeros(5 * WIDTH, np.uint32), np.zeros(2 * WIDTH, np.float32)
+    return Flood(starts, nodes.view(np.uint32), *pool, np.zeros(batch.nodes + 1, np.uint32))
 
 
 @callee
 def by_flood(outbreak: Outbreak, flood: Flood, run: int) -> int:
     """As `ways.follow`. All but the seeds have step 1."""
-    numbers, floats, reached = flood.numbers, flood.floats, int64(0)
+    numbers, floats, queue, reached = flood.numbers, flood.floats, flood.queue, int64(0)
     for contagion in range(len(outbreak.due)):
         spice, due = spice_of(outbreak, run, contagion), outbreak.due[uint64(contagion)]
-        head = size = count = turns = int64(0)
+        head = size = busy = turns = int64(0)
         for at in listed(outbreak, outbreak.seeds, run):
             pair = outbreak.seeds.pairs[uint64(at)]
             if pair & 7 == contagion:
-                flood.queue[uint64(size)], due[uint64(pair >> 4)], size = pair >> 4, 0, size + 1
-        while head < size or count:
-            older = count
-            while head < size and count < _POOL:
-                node = int64(flood.queue[uint64(head)])
+                queue[uint64(size)], due[uint64(pair >> 4)], size = pair >> 4, 0, size + 1
+        while head < size or busy:
+            free, fresh = _ALL & ~busy, int64(0)
+            while free and head < size:
+                node, slot = int64(queue[uint64(head)]), int64(lowest_bit(free))
+                prefetch(flood.starts, queue[uint64(min(head + 8, size))])
                 infected = reach(outbreak, reached, node << 4 | contagion, int64(due[uint64(node)]))
-                stream, first = hashed(spice, node + 1), flood.starts[uint64(node)]
-                _put(
-                    flood,
-                    count,
-                    stream,
-                    stream >> uint64(32),
-                    first,
-                    flood.starts[uint64(node + 1)],
-                )
-                head, reached, count = head + 1, reached + 1, count + infected
-            for at in range(_POOL):
-                floats[_at(_WAIT, at)] = wait_of_halves(
-                    numbers[_at(_LOW, at)], numbers[_at(_HIGH, at)]
-                )
-            kept = live = _advance(flood, older)
-            for at in range(older, count):
-                trying = quantile(
-                    outbreak.quantiles, contagion, int64(INFECTIOUS), floats[_at(_WAIT, at)]
-                )
-                floats[_at(_SCALE, kept)] = outbreak.scales[uint64(contagion)] / float32(trying)
-                _move(flood, at, kept, int64(FIRST_GAP), int64(numbers[_at(_ARC, at)]))
-                kept += 1
-            for at in range(live):
-                target = flood.queue[uint64(size)] = flood.targets[flood.found[uint64(at)]]
+                _enter(flood, slot, node, hashed(spice, node + 1))
+                head, reached = head + 1, reached + 1
+                free, fresh = free & free - 1, fresh | int64(infected) << slot
+            live = next_arcs(numbers, floats) & busy
+            busy, turns = live | fresh, turns + 1
+            while fresh:  # their first wait gives their period, and their second is of no use here
+                slot, fresh = int64(lowest_bit(fresh)), fresh & fresh - 1
+                waited = floats[_at(_WAIT, slot)]
+                trying = quantile(outbreak.quantiles, contagion, int64(INFECTIOUS), waited)
+                floats[_at(_SCALE, slot)] = outbreak.scales[uint64(contagion)] / float32(trying)
+                numbers[_at(_LOW, slot)] += STRIDE
+                numbers[_at(_ARC, slot)] = numbers[_at(_FIRST, slot)] - 1
+            while live:
+                slot, live = int64(lowest_bit(live)), live & live - 1
+                target = queue[uint64(size)] = flood.targets[numbers[_at(_ARC, slot)]]
                 size, due[target] = size + (due[target] > 1), min(int64(due[target]), 1)
-            count, turns = kept, turns + count + _POOL // 4
-        outbreak.work[0] += 2 * turns
+        outbreak.work[0] += 2 * WIDTH * turns + 1
     return reached
 
 
 @inlined
-def _advance(flood: Flood, count: int) -> int:
-    """Take so many to their next live arc, and return how many have one. Those stay."""
-    numbers, floats, kept = flood.numbers, flood.floats, int64(0)
-    for at in range(count):
-        scale = floats[_at(_SCALE, at)]
-        arc = numbers[_at(_ARC, at)] + (int64(gap(floats[_at(_WAIT, at)], scale)) >> ARC_BITS)
-        flood.found[uint64(kept)], floats[_at(_SCALE, kept)] = arc, scale
-        _move(flood, at, kept, int64(1), arc + 1)
-        kept += arc < numbers[_at(_END, kept)]
-    return kept
+def _enter(flood: Flood, slot: int, node: int, stream: int) -> None:
+    numbers, first = flood.numbers, flood.starts[uint64(node)]
+    prefetch(flood.targets, first)
+    numbers[_at(_LOW, slot)], numbers[_at(_HIGH, slot)] = stream, stream >> uint64(32)
+    numbers[_at(_FIRST, slot)], numbers[_at(_END, slot)] = first, flood.starts[uint64(node + 1)]
 
 
 @inlined
-def _at(field: int, slot: int) -> int:
-    return uint64(field * _POOL + slot)
-
-
-@inlined
-def _move(flood: Flood, old: int, new: int, strides: int, arc: int) -> None:
-    numbers = flood.numbers
-    low = uint64(numbers[_at(_LOW, old)] + uint32(strides * STRIDE))
-    _put(flood, new, low, uint64(numbers[_at(_HIGH, old)]), arc, int64(numbers[_at(_END, old)]))
-
-
-@inlined
-def _put(flood: Flood, slot: int, low: int, high: int, arc: int, end: int) -> None:
-    flood.numbers[_at(_LOW, slot)], flood.numbers[_at(_HIGH, slot)] = low, high
-    flood.numbers[_at(_ARC, slot)], flood.numbers[_at(_END, slot)] = arc, end
+def _at(row: int, slot: int) -> int:
+    return uint64(row * WIDTH + slot)

@@ -15,7 +15,8 @@ from gpu_twoc.graph.units import LIMIT
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.model.draws import GROUP, mix, salt_base
 from gpu_twoc.model.sparse import Sparse
-from gpu_twoc.model.time.compiled.dice import hashed, quantile, wait, word
+from gpu_twoc.model.time.compiled.dice import hashed, quantile, word
+from gpu_twoc.model.time.compiled.vectors import wait
 from gpu_twoc.model.time.course import DRAWN
 from gpu_twoc.model.time.draws import spice_base
 from gpu_twoc.runtime.arrays import Array

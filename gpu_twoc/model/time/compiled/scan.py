@@ -14,7 +14,7 @@ import numpy as np
 
 from gpu_twoc.graph import Graph, derived, targets
 from gpu_twoc.model.batch import Batch
-from gpu_twoc.model.time.compiled.dice import first_above, gap, hashed, wait
+from gpu_twoc.model.time.compiled.dice import first_above, hashed
 from gpu_twoc.model.time.compiled.outbreak import (
     INFECTION,
     Outbreak,
@@ -26,6 +26,7 @@ from gpu_twoc.model.time.compiled.outbreak import (
     start_of,
     threshold,
 )
+from gpu_twoc.model.time.compiled.vectors import WIDTH, below, draw_points
 from gpu_twoc.model.time.draws import HORIZON, INFECTIOUS, LATENT, TRY_BITS
 from gpu_twoc.model.time.lines import tape
 from gpu_twoc.runtime.arrays import Array
@@ -33,8 +34,8 @@ from gpu_twoc.runtime.jit.compiler import callee, inlined, int64, uint64
 from gpu_twoc.runtime.jit.records import by_address
 
 _WELL, _ILL, _OVER = range(3)  # the states of two nodes add up to 1 where one may infect the other
-_REACHED, _LIVE, _UNTIL, _SPICE = range(4)  # in `Scan.totals`
-_GAPS = 32  # drawn at once, which nearly always fills a cell
+_REACHED, _LIVE, _UNTIL, _SPICE, _PLACE, _CELL = range(6)  # in `Scan.totals`
+_AHEAD = 256  # points that are drawn before they are met, and then the rest of that cell
 _MARKS = 12  # bits of the number of marks along the steps
 
 
@@ -42,7 +43,7 @@ _MARKS = 12  # bits of the number of marks along the steps
 class Scan(NamedTuple):
     """A `Tape` with ways to find one's place on it, and room for one thread."""
 
-    pairs: Array  # uint32 [contacts, 2]
+    pairs: Array  # [2 x contacts]: uint16 if the nodes allow it, to spare the cache; else uint32
     firsts: Array
     places: Array
     length: int
@@ -57,7 +58,7 @@ class Scan(NamedTuple):
     periods: Array  # int64 [nodes, 2]: the first and the last step in which the ill are infectious
     live: Array  # bool [arcs], if one arc may be too few
     lived: Array  # int64: the arcs that are so
-    gaps: Array  # float32
+    points: Array  # int64: the last that were drawn
     totals: Array  # int64
 
 
@@ -72,8 +73,8 @@ def scan_of(batch: Batch) -> Scan:
         periods=np.empty((batch.nodes, 2), np.int64),
         live=np.zeros(arcs, np.bool_),
         lived=np.empty(arcs, np.int64),
-        gaps=np.empty(_GAPS, np.float32),
-        totals=np.zeros(4, np.int64),
+        points=np.empty(2 * _AHEAD + WIDTH, np.int64),
+        totals=np.zeros(6, np.int64),
     )
 
 
@@ -89,7 +90,8 @@ def _marked(graph: Graph) -> tuple[Array, Array, Array, int, Array, int, Array, 
     if len(places):
         steps = np.arange((length >> guide_bits) + 2) << guide_bits
         guide = (places.searchsorted(steps, "right") - 1).astype(np.uint32)
-    return pairs.view(np.uint32), firsts, places, length, marks, bits, guide, guide_bits
+    pairs = pairs.astype(np.uint16) if graph.num_nodes <= 2**16 else pairs.view(np.uint32)
+    return pairs.ravel(), firsts, places, length, marks, bits, guide, guide_bits
 
 
 @callee
@@ -119,41 +121,65 @@ def _laps(
     outbreak: Outbreak, scan: Scan, run: int, contagion: int, start: int, before: int
 ) -> None:
     """Meet every success from the start on, for as long as anyone is infectious."""
-    cell, scale = int64(outbreak.cells[uint64(contagion)]), outbreak.scales[uint64(contagion)]
-    spice, totals, cycle = uint64(scan.totals[_SPICE]), scan.totals, outbreak.cycle
-    origin, shift, looks = int64(0), -start, 1  # of this lap's places, and of its steps
-    wanted = _mark(scan, start + 1, int64(0))
+    totals, cycle, cell = scan.totals, outbreak.cycle, int64(outbreak.cells[uint64(contagion)])
+    lap, shift, looks = int64(0), -start, 1  # the shift makes a step of this lap one of the run
+    _seek(scan, _mark(scan, start + 1, int64(0)), cell)
     while True:
-        if not cell:
-            contact = first_above(scan.firsts, int64(0), len(scan.firsts), -shift)
-            while (
-                contact < len(scan.firsts)
-                and scan.firsts[uint64(contact)] + shift <= totals[_UNTIL]
-            ):
-                _try(outbreak, scan, run, contagion, contact, shift)
-                contact += 1
-            wanted, outbreak.work[0] = origin + scan.length, outbreak.work[0] + contact // 2
-        number = wanted // max(cell, 1)
-        while cell and wanted - origin < _mark(scan, totals[_UNTIL] - shift, int64(1)):
-            point, cell_end = number * cell - origin, (number + 1) * cell - origin
-            end, stream, k = min(cell_end, scan.length), hashed(spice, ~number), int64(0)
-            while point < end:
-                for at in range(_GAPS):
-                    scan.gaps[at] = gap(wait(stream, k + at), scale)
-                point = _points(outbreak, scan, run, contagion, shift, point, wanted - origin, end)
-                k, outbreak.work[0] = k + _GAPS, outbreak.work[0] + _GAPS
-            wanted, number = origin + min(point, cell_end), number + 1
+        origin, stop = lap * scan.length, _mark(scan, totals[_UNTIL] - shift, int64(1))
+        if totals[_PLACE] - origin < stop:
+            if cell:
+                first, end = _successes(
+                    scan, origin, stop, cell, outbreak.scales[uint64(contagion)]
+                )
+            else:
+                first, end = int64(0), _every_contact(scan, origin)
+            _meet(outbreak, scan, run, contagion, shift, first, end)
+            outbreak.work[0] += WIDTH + end
+            continue
         if not cycle or totals[_UNTIL] <= shift + cycle:
             return
-        lap = max(wanted, origin + scan.length) // scan.length
-        origin, shift = lap * scan.length, lap * cycle - start
-        wanted = max(wanted, origin)
-        if origin + scan.length > HORIZON:
+        lap = max(totals[_PLACE] // scan.length, lap + 1)
+        shift = lap * cycle - start
+        if (lap + 1) * scan.length > HORIZON:
             return
+        _seek(scan, max(totals[_PLACE], lap * scan.length), cell)
         if lap >= looks:
             if not _can_spread(outbreak, scan, before, shift):
                 return
             looks = lap + 1 + lap // 4
+
+
+@inlined
+def _seek(scan: Scan, place: int, cell: int) -> None:
+    scan.totals[_PLACE], scan.totals[_CELL] = place, uint64(place) // uint64(max(cell, 1))
+
+
+@inlined
+def _successes(scan: Scan, origin: int, stop: int, cell: int, scale: float) -> tuple[int, int]:
+    """Draw the next cells of a lap, up to the one with `stop`. Returns the span of their points.
+
+    A cell does not wait for the one before it, so the processor works on several at once.
+    """
+    points, totals, number = scan.points, scan.totals, int64(scan.totals[_CELL])
+    first = end = int64(0)
+    while True:
+        last, k = number * cell - origin, int64(0)
+        bar, stream = min(last + cell, scan.length), hashed(uint64(totals[_SPICE]), ~number)
+        while True:
+            last, k = draw_points(points, end, stream, k, scale, last), k + WIDTH
+            if first == end:
+                first += below(points, end, totals[_PLACE] - origin)
+            inside = below(points, end, bar)
+            end += inside
+            if inside < WIDTH or end > 2 * _AHEAD:  # 256 points where 22 are expected: never
+                break
+        number += 1
+        if number * cell - origin >= stop or end >= _AHEAD:
+            break
+    totals[_PLACE], totals[_CELL] = min(origin + points[uint64(end)], number * cell), number
+    for at in range(first, end if len(scan.guide) else 0):  # as if each contact were one try
+        points[uint64(at)] = _contact_at(scan, points[uint64(at)]) << TRY_BITS
+    return first, end
 
 
 @inlined
@@ -165,46 +191,53 @@ def _mark(scan: Scan, step: int, later: int) -> int:
 
 
 @inlined
-def _points(
-    outbreak: Outbreak,
-    scan: Scan,
-    run: int,
-    contagion: int,
-    shift: int,
-    point: int,
-    low: int,
-    end: int,
-) -> int:
-    """Meet the points that the gaps give from `low` up to `end`, and return the last."""
-    for at in range(_GAPS):
-        point += int64(scan.gaps[at])
-        if point >= end:
-            break
-        if point < low:
-            continue
-        contact = point >> TRY_BITS
-        if len(scan.guide):
-            near = point >> scan.guide_bits
-            contact, far = int64(scan.guide[uint64(near)]), int64(scan.guide[uint64(near + 1)])
-            contact = first_above(scan.places, contact + 1, far - contact, point) - 1
-        _try(outbreak, scan, run, contagion, contact, shift)
-    return point
+def _every_contact(scan: Scan, origin: int) -> int:
+    """Put a point on each of the next contacts, and return how many."""
+    place, weighted = scan.totals[_PLACE] - origin, len(scan.guide) > 0
+    first = _contact_at(scan, place) if weighted else place >> TRY_BITS
+    end = min(first + _AHEAD, len(scan.firsts))
+    for at in range(end - first):
+        scan.points[uint64(at)] = first + at << TRY_BITS
+    scan.totals[_PLACE] = origin + (scan.places[uint64(end)] if weighted else end << TRY_BITS)
+    return end - first
+
+
+@callee
+def _contact_at(scan: Scan, point: int) -> int:
+    near = point >> scan.guide_bits
+    first, last = int64(scan.guide[uint64(near)]), int64(scan.guide[uint64(near + 1)])
+    return first_above(scan.places, first + 1, last - first, point) - 1
 
 
 @inlined
-def _try(
-    outbreak: Outbreak, scan: Scan, run: int, contagion: int, contact: int, shift: int
+def _meet(
+    outbreak: Outbreak, scan: Scan, run: int, contagion: int, shift: int, at: int, end: int
 ) -> None:
-    one, other = scan.pairs[uint64(contact), 0], scan.pairs[uint64(contact), 1]
-    if scan.states[one] + scan.states[other] == _ILL:
-        step, forth = scan.firsts[uint64(contact)] + shift, scan.states[one] == _ILL
-        source, target = one if forth else other, other if forth else one
+    """Let the successes at some of the points happen, in their order."""
+    while True:
+        at = _next_crossing(scan.points, scan.pairs, scan.states, at, end) + 1
+        if at > end:
+            return
+        contact = uint64(scan.points[uint64(at - 1)] >> TRY_BITS)
+        one, other = scan.pairs[contact + contact], scan.pairs[contact + contact + uint64(1)]
+        step, forth = scan.firsts[contact] + shift, scan.states[one] == _ILL
+        source, target = one if forth else other, int64(other if forth else one)
         if step > scan.periods[source, 1]:
             scan.states[source] = _OVER
         elif step >= scan.periods[source, 0] and (forth or not scan.directed):
-            pair = int64(target) << 4 | contagion
+            pair = target << 4 | contagion
             if outbreak.sure == 1 or _is_enough(outbreak, scan, run, int64(source), pair, step):
                 _infect(outbreak, scan, pair, step)
+
+
+@inlined
+def _next_crossing(points: Array, pairs: Array, states: Array, at: int, end: int) -> int:
+    while at < end:
+        both = (points[uint64(at)] >> TRY_BITS) * 2
+        if np.uint8(states[pairs[uint64(both)]] + states[pairs[uint64(both + 1)]]) == _ILL:
+            break
+        at += 1
+    return at
 
 
 @callee

@@ -13,15 +13,7 @@ import numpy as np
 from gpu_twoc.graph import derived, targets
 from gpu_twoc.model.batch import Batch
 from gpu_twoc.model.draws import FINE, GROUP
-from gpu_twoc.model.time.compiled.dice import (
-    first_above,
-    float32,
-    gap,
-    hashed,
-    wait,
-    wait_of_bits,
-    word,
-)
+from gpu_twoc.model.time.compiled.dice import first_above, float32, gap, hashed, word
 from gpu_twoc.model.time.compiled.outbreak import (
     NEVER,
     SALT,
@@ -30,10 +22,11 @@ from gpu_twoc.model.time.compiled.outbreak import (
     spice_of,
     start_of,
 )
+from gpu_twoc.model.time.compiled.vectors import wait_of_bits
 from gpu_twoc.model.time.draws import ARC, ARC_BITS, FIRST_GAP, HORIZON, TRY_BITS
 from gpu_twoc.model.time.lines import lines, own_chances, shared_limits, tape
 from gpu_twoc.runtime.arrays import Array
-from gpu_twoc.runtime.jit.compiler import callee, inlined, int64, uint32, uint64
+from gpu_twoc.runtime.jit.compiler import callee, inlined, int64, uint64
 from gpu_twoc.runtime.jit.records import by_address
 
 
@@ -95,7 +88,7 @@ def by_number(outbreak: Outbreak, tries: Tries, run: int, pair: int, trying: int
         number = (word(salt, coarse) >> (j & 24) & 255) << FINE
         if number < limit:
             number |= word(salt, fine) >> 32 - FINE
-            failures = wait_of_bits(uint32(~(2 * number))) * outbreak.scales[uint64(contagion)]
+            failures = wait_of_bits(~(2 * number)) * outbreak.scales[uint64(contagion)]
             tries.found[uint64(count)] = arc
             tries.steps[uint64(count)] = int64(min(failures * (1 / ARC), trying - 1.0))
             count += number < limit
@@ -112,7 +105,7 @@ def by_gaps(outbreak: Outbreak, tries: Tries, pair: int, stream: int, trying: in
     )
     scale, arc, count = outbreak.scales[uint64(pair & 7)] / float32(trying), first, 0
     while arc < end:
-        rest, length = int64(gap(wait(stream, FIRST_GAP + count), scale)), ARC
+        rest, length = gap(stream, FIRST_GAP + count, scale), ARC
         if not len(tries.ends):
             arc, rest = arc + (rest >> ARC_BITS), rest & ARC - 1
         else:
@@ -172,7 +165,7 @@ def in_time(outbreak: Outbreak, tries: Tries, run: int, pair: int, low: int, hig
                         break
                     wanted = cell_end
                     continue
-                point, k, work = point + int64(gap(wait(stream, k), scale)), k + 1, work + 3
+                point, k, work = point + gap(stream, k, scale), k + 1, work + 3
             if place < stop:
                 tries.found[uint64(count)] = target
                 count += tries.steps[target] == NEVER
