@@ -207,7 +207,7 @@ __device__ void in_time(const Line& line, const Contacts& contacts, Wide spice, 
 
 // `due` is `[runs][nodes][contagions]`. It comes with 0 for a seed, -1 for the vaccinated and NEVER
 // for the others, and ends with -2 - step for the infected. `draws` is null without chance.
-extern "C" __global__ void __launch_bounds__(RUNS_IN_A_BLOCK) follow_runs(
+extern "C" __global__ void __launch_bounds__(RUNS_IN_A_BLOCK, 1) follow_runs(
     int runs, int nodes, int contagions, const Index* __restrict__ starts,
     const int* __restrict__ targets, const Index* __restrict__ ends,
     const Index* __restrict__ lengths, const int* __restrict__ firsts,

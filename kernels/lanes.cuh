@@ -8,7 +8,7 @@
 // A block of 256 threads works on one tile, `blockIdx.y`. It sees the tile either as 32 slots of
 // 8 words, or as 256 lanes with thread i holding lane i.
 //
-// The launcher joins this file and the kernels into one program, which includes no header. Every
+// The launcher joins this file and the kernels into a program, which includes no header. Every
 // parameter of a kernel is a pointer or an int, and every offset is computed in 64 bits.
 
 using Byte = unsigned char;

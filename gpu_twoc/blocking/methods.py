@@ -56,7 +56,7 @@ def choices(
     if problem.batch.chance is not None:
         _refuse_chance(method, options.bound)
     if problem.batch.course is not None and (problem := problem.ending).batch.course is not None:
-        _refuse_time(method, options.bound)
+        refuse_time(method, options.bound)
     if options.bound:
         refuse_competition(problem.batch, "bound=True", "no bound can be proven")
     if options.shared:
@@ -150,7 +150,8 @@ def _refuse_chance(method: str, bound: bool) -> None:
         )
 
 
-def _refuse_time(method: str, bound: bool) -> None:
+def refuse_time(method: str, bound: bool) -> None:
+    """Raise for what cannot plan where it matters when a node is infected."""
     reason = (
         "on a timed graph, or with periods beside max_steps or Interacting, it also matters when "
         "a node is infected"

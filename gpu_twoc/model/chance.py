@@ -16,6 +16,11 @@ from gpu_twoc.runtime.arrays import Array
 if TYPE_CHECKING:
     from gpu_twoc.model.random_seeds import SeedDraw
 
+GIVE_WEIGHTS = (
+    "read it with weight= (--weight), or convert an object, such as a PyG Data with edge_weight, "
+    "with as_graph(data, weight=True)"
+)
+
 Transmission: TypeAlias = tuple[int, ...] | str | None
 
 
@@ -116,9 +121,7 @@ def _by_arc(graph: Graph, transmission: str) -> Array:
 def _given_chances(graph: Graph) -> Array:
     rows, values = sources(graph), chances(graph)
     if values is None:
-        raise ValueError(
-            "transmission='weight' needs a graph with weights; read it with weight= (--weight)"
-        )
+        raise ValueError(f"transmission='weight' needs a graph with weights; {GIVE_WEIGHTS}")
     if len(values) and values.max() > 1:
         arc = values.argmax()
         tail, head = graph.labels[[rows.nodes[arc], rows.owners()[arc]]].tolist()

@@ -13,13 +13,13 @@ import numpy as np
 
 from gpu_twoc.graph import Graph, chances, derived, sources
 from gpu_twoc.graph.units import LIMIT, units
-from gpu_twoc.model.chance import is_per_unit
+from gpu_twoc.model.chance import GIVE_WEIGHTS, is_per_unit
 from gpu_twoc.model.threshold_tables import Tables, most_too_few
 from gpu_twoc.runtime.arrays import Array
 
 _NO_WEIGHTS = (
     "the graph has no weights, so under PerUnit every edge is one try, as under a plain "
-    "probability; read it with weight= (--weight)"
+    f"probability; {GIVE_WEIGHTS}"
 )
 
 

@@ -20,7 +20,7 @@ from typing import Any, TypeVar
 import numpy as np
 from torch import Tensor
 
-from gpu_twoc.blocking.methods import METHODS, _refuse_time, budget_for, check_budget
+from gpu_twoc.blocking.methods import METHODS, budget_for, check_budget, refuse_time
 from gpu_twoc.estimation import check_samples
 from gpu_twoc.files.plans import read_plan
 from gpu_twoc.formats.datasets import NAMES, open_graph
@@ -129,7 +129,7 @@ def _sweep(table: Mapping[str, Any], folder: Path | None) -> Sweep:
     if all(graph.timed for graph in graphs.values()):  # or else those cells fail alone
         for label, entry in methods.items():
             with within(f"method {label} on graph {next(iter(graphs))}"):
-                _refuse_time(entry["method"], bool(entry.get("bound")))
+                refuse_time(entry["method"], bool(entry.get("bound")))
     for name in graphs:
         _add_thresholds(sweep, name, folder)
         _add_runs(sweep, name, "contagions" in table, folder)

@@ -23,7 +23,9 @@ import torch
 from torch import Tensor
 
 OPTIONS = ("--std=c++17", "--fmad=false")  # a fused product and sum rounds otherwise than the host
-_FILES = ("lanes.cuh", "draws.cuh", "counter.cuh", "pack.cu", "step.cu", "cover.cu", "events.cu")
+_HEADERS = "lanes.cuh", "draws.cuh"
+# Two programs, so that only a call with times or periods waits for the compiler on the second.
+PACKED, IN_TIME = ("counter.cuh", "pack.cu", "step.cu", "cover.cu"), ("events.cu",)
 _NULL = np.uint64(0)
 # Making a NumPy scalar takes longer than finding it, and numbers and addresses recur.
 _int32, _pointer = lru_cache(1024)(np.int32), lru_cache(1024)(np.uint64)
@@ -63,13 +65,14 @@ def versions() -> Iterator[tuple[str, str]]:
     yield "driver", f"for CUDA {number // 1000}.{number % 1000 // 10}" if number else "not found"
 
 
-def source() -> str:
-    """The kernels as one program. CuPy's cache would not notice a change in an included file."""
+def source(files: tuple[str, ...] = PACKED + IN_TIME) -> str:
+    """Some kernels as one program. CuPy's cache would not notice a change in an included file."""
     package = Path(__file__).parents[2]
     folder = package / "kernels"
     if not folder.is_dir():  # a checkout
         folder = package.parent / "kernels"
-    return "".join(f'#line 1 "{name}"\n{(folder / name).read_text("ascii")}' for name in _FILES)
+    texts = {name: (folder / name).read_text("ascii") for name in _HEADERS + files}
+    return "".join(f'#line 1 "{name}"\n{text}' for name, text in texts.items())
 
 
 def calls(arguments: Iterable[Argument]) -> list[tuple[np.uint64 | np.int32, ...]]:
@@ -110,11 +113,12 @@ def launcher(device: torch.device) -> Iterator[Launch]:
 
 @cache
 def _compiled(_device: torch.device) -> Callable[[str], Any]:
-    """The kernels by name, for the current device. The first that is asked for compiles all."""
-    module = _cupy().RawModule(code=source(), options=OPTIONS)
+    """The kernels by name, for the current device. The first of a program compiles that."""
+    program = cache(lambda files: _cupy().RawModule(code=source(files), options=OPTIONS))
 
     @cache
     def function(name: str) -> Any:
+        module = program(IN_TIME if name == "follow_runs" else PACKED)
         try:
             return module.get_function(name)
         except OSError:  # a cache folder that is full or read-only
