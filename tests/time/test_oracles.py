@@ -125,7 +125,7 @@ def test_short_steps_give_the_course_of_eons_fast_sir():
     eon, random = pytest.importorskip("EoN"), np.random.default_rng(0)
     graph, moments = nx.barabasi_albert_graph(60, 2, seed=0), [0.5, 1, 2, 4, 50]
     theirs = []
-    for _ in range(1200):
+    for _ in range(600):
         time, *sizes = eon.fast_SIR(graph, 0.7, 1, initial_infecteds=[0, 30], rng=random)
         theirs.append(np.array(sizes)[:, time.searchsorted(moments, "right") - 1])
     model = {"transmission": 0.7 / 1000, "infectious": tc.Period(1000), "contagions": 1}

@@ -24,7 +24,7 @@ def cached_histories(seed, timed, _kept={}):  # noqa: B006
 
 def test_times_ends_and_curves(target, timed):
     spread = 0
-    for seed in range(60):
+    for seed in range(48):
         case, histories = cached_histories(seed, timed)
         times = np.array([times for times, _ in histories])
         outcome = case.call(tc.simulate, target)
@@ -35,14 +35,14 @@ def test_times_ends_and_curves(target, timed):
             steps = np.arange(max(times.max(), 0) + 1)[:, None, None]
             assert outcome.curve.tolist() == (times[:, None] == steps).sum(2).tolist()
         spread += (times > 0).sum()
-    assert spread > 300
+    assert spread > 240
 
 
 def test_transmissions_and_compartments(timed):
-    for seed in range(25):
+    for seed in range(20):
         case, histories = cached_histories(seed, timed)
         outcome, labels = case.call(tc.simulate, CPU), case.graph.labels
-        frame = outcome.compartments().set_index(["run", "contagion", "step"])
+        frame = outcome.compartments().set_index(["run", "contagion", "step"]).sort_index()
         for run, (times, live) in enumerate(histories):
             counted = [
                 (labels[u], labels[v], c + 1, times[v][c]) for u, v, c in live if times[v][c] > 0

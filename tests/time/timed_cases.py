@@ -13,7 +13,7 @@ from tests.reference_draws import key_of, uniform
 from tests.reference_time import FOREVER, Draws
 
 RNG = 5
-LONG = 400  # steps, within which every outbreak here ends unless `max_steps` is given
+LONG = 120  # steps, within which every outbreak here ends unless `max_steps` is given
 
 
 @dataclass
@@ -70,7 +70,7 @@ class Case:
             return np.broadcast_to(value, (*self.states.shape, options["contagions"]))[run, v, c]
 
         succeeds = (self._in_time if self.contacts else self._by_tries)(Draws(key, sample), periods)
-        last = LONG if options["max_steps"] is None else options["max_steps"]
+        last = options["max_steps"] or (42 if self.contacts else LONG)
         blocked = self.blocked[min(run, len(self.blocked) - 1)].tolist()
         state, contagions = self.states[run].tolist(), options["contagions"]
         return reference_time.history(

@@ -6,7 +6,8 @@ reaches its node, and each of the others can be simulated again in the same draw
 exact *worth* there: the infections without it, less those with it.
 
 In each round the worths are measured on fresh draws, and the least worthy vaccinations of the plan
-are exchanged for worthier ones. Only those are measured that may be near that line.
+are exchanged for worthier ones. Only those are measured that may be near that line. Once
+nothing moves, each vaccination is taken out in turn, and the best is put in its place.
 """
 
 from __future__ import annotations
@@ -39,6 +40,7 @@ _PILOT, _MOST_GROUPS = 4, 2**13  # groups of samples that first tell the cost, a
 _PIECE = 2**24  # work between two looks at Ctrl-C
 _MEMORY = 0.7  # what earlier draws still count after the plan has changed
 _NEAR, _CLEAR = 3.0, 0.5  # standard errors: to be measured again, and to be exchanged
+_SETTLED = 0.05  # what all errors of a plan together may be, as a share of the infections
 REACHED, WORTH, SQUARES = range(3)
 
 
@@ -80,24 +82,36 @@ class Replays:
         least = task.batch.runs if self._exact else GROUP
         rounds = int(min(work_for(task) / (cost * least), _ROUNDS))
         worths, first = _Worths(plan.shape, self._exact), task.judge.fresh()
+        settled: list[Array] = []
         for done in range(rounds if rounds >= _FEWEST_ROUNDS else 0):
             task.pulse(done / rounds)
-            if not (wanted := pool & worths.in_doubt(plan, pool, budget)).any():
-                break
+            wanted = pool & worths.in_doubt(plan, pool, budget)
             groups = int(min(max(work_for(task) / rounds / cost / GROUP, 1), _MOST_GROUPS))
             last = _measured(task, plan, wanted, first, groups, cost)
             first, cost = first + groups, last.work / last.outbreaks
             worths.add(last, wanted)
             most = math.ceil(budget / 6 * (1 - done / rounds))
             changed = worths.exchanged(plan, pool, budget, most)
-            if self._exact and any((changed == one).all() for one in seen):
-                break
-            if (changed != plan).any():
+            if (changed != plan).any() and not (self._exact and _among(changed, seen)):
                 worths.age()
                 seen.append(plan := changed)
+            elif self._exact or worths.is_settled(plan, pool, budget):
+                if not plan.any() or _among(plan, settled, int(plan.sum())):
+                    break
+                settled.append(plan)
+                plan, worths = (
+                    self._without_one(plan, len(settled)),
+                    _Worths(plan.shape, self._exact),
+                )
         if not self._exact:  # each more would take samples from the race
-            seen = [*seen[:-5:-1], seen[len(seen) // 2], seen[0]]
+            seen = [*seen[:-5:-1], *settled, seen[len(seen) // 2], seen[0]]
         return [task.judge.best(seen), *plans]
+
+    def _without_one(self, plan: Array, turn: int) -> Array:
+        """A vaccination hides the worth of those that could stand in for it, so each gives way."""
+        chosen, fewer = np.flatnonzero(plan), plan.copy()
+        fewer.ravel()[chosen[turn % len(chosen)]] = False
+        return fewer
 
     def _pool(self, budget: int, plans: Sequence[Array], reached: Array) -> Array:
         """The vaccinations to try: those of the starts, and of busy nodes that are reached."""
@@ -138,6 +152,11 @@ class _Worths:
             line = (line + means[plan].min()) / 2
         return np.asarray((self._counts == 0) | (np.abs(means - line) <= _NEAR * errors))
 
+    def is_settled(self, plan: Array, pool: Array, budget: int) -> bool:
+        """Whether all that is still in doubt is too close to the line to matter."""
+        doubtful = pool & self.in_doubt(plan, pool, budget)
+        return bool(self._estimates()[1][doubtful].max(initial=0) * _NEAR * budget < _SETTLED)
+
     def exchanged(self, plan: Array, pool: Array, budget: int, most: int) -> Array:
         """The plan with up to so many of the worthiest added, in free places or for the least."""
         means, errors = (one.ravel() for one in self._estimates())
@@ -161,6 +180,10 @@ class _Worths:
         """The means, and their standard errors as if one more outbreak had hung on each."""
         counts = np.maximum(self._counts, 1e-9)
         return self._sums / counts, np.sqrt(self._squares + 1) / counts * (not self._exact)
+
+
+def _among(plan: Array, plans: Sequence[Array], times: int = 1) -> bool:
+    return bool(sum((plan == other).all() for other in plans) >= times)
 
 
 def _measured(
