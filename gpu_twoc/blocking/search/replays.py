@@ -89,7 +89,7 @@ class Replays:
             groups = int(min(max(work_for(task) / rounds / cost / GROUP, 1), _MOST_GROUPS))
             last = _measured(task, plan, wanted, first, groups, cost)
             first, cost = first + groups, last.work / last.outbreaks
-            worths.add(last, wanted)
+            worths.add(last, wanted, plan)
             most = math.ceil(budget / 6 * (1 - done / rounds))
             changed = worths.exchanged(plan, pool, budget, most)
             if (changed != plan).any() and not (self._exact and _among(changed, seen)):
@@ -128,14 +128,15 @@ class Replays:
 
 
 class _Worths:
-    """What each vaccination is worth so far, as a share of the infections."""
+    """What each vaccination is worth so far, as a share of the infections that it leaves."""
 
     def __init__(self, shape: tuple[int, ...], exact: bool) -> None:
         self._sums, self._squares, self._counts = np.zeros((3, *shape))
         self._exact = exact
 
-    def add(self, measured: Measured, wanted: Array) -> None:
-        mean = max(measured.infections, 1) / measured.outbreaks
+    def add(self, measured: Measured, wanted: Array, plan: Array) -> None:
+        left = measured.infections - measured.sums[WORTH] * ~plan
+        mean = np.maximum(left, 1) / measured.outbreaks
         self._sums += measured.sums[WORTH] / mean
         self._squares += measured.sums[SQUARES] / mean**2
         self._counts += wanted * measured.outbreaks
@@ -168,9 +169,7 @@ class _Worths:
         for turn, new in enumerate(outside[: min(max(most, free // 2), budget)]):
             if turn >= free:
                 old = inside[turn - free]
-                # The newcomer would meet a larger outbreak than the one that it was measured in.
-                lead = means[new] * (1 + max(means[old], 0)) - means[old]
-                if lead <= _CLEAR * math.hypot(errors[new], errors[old]):
+                if means[new] - means[old] <= _CLEAR * math.hypot(errors[new], errors[old]):
                     break
                 plan.ravel()[old] = False
             plan.ravel()[new] = turn >= free or means[new] > 0
