@@ -122,7 +122,7 @@ def untimed() -> None:
 
 
 def _plans(graph: tc.Graph, budget: int, **model: Any) -> tuple[list[Array], float]:
-    """Those of `RIVALS` and of `search`, and the seconds that the last took."""
+    """Those of `RIVALS` and of `search`, and the CPU seconds that the last took."""
 
     def by(method: str) -> Array:
         plan = tc.block(graph, tc.RandomSeeds(), 1, budget, method=method, rng=0, **model)
@@ -131,8 +131,8 @@ def _plans(graph: tc.Graph, budget: int, **model: Any) -> tuple[list[Array], flo
     partners = np.argsort(-sources(graph).degrees(), kind="stable")[:budget]
     nodes = np.arange(graph.num_nodes)
     plans = [nodes < 0, by("random"), np.isin(nodes, partners), by("degree")]
-    began = time.perf_counter()
-    return [*plans, by("search")], time.perf_counter() - began
+    began = time.process_time()
+    return [*plans, by("search")], time.process_time() - began
 
 
 def _compile() -> None:
@@ -143,12 +143,12 @@ def vaccination() -> None:
     """The tuned loop judges `search` and the best rival closely, and the others roughly."""
     _compile()
     tables: list[list[object]] = []
-    print_head("list", "budget", *RIVALS, "greedy", "`search`", "over greedy", "seconds")
+    print_head("list", "budget", *RIVALS, "greedy", "`search`", "over greedy", "CPU s")
     for name, (budget, greedy) in GREEDY.items():
         graph = graph_of(rows := rows_of(name))
         period, loop = last_step(rows) // 2, Loops(rows, graph.labels)
         plans, seconds = _plans(graph, budget, **_model(0.01, period))
-        counts = 30_000, 30_000, 100_000, 100_000, 400_000
+        counts = 20_000, 20_000, 60_000, 60_000, 300_000
         means = [
             _mean(loop.tuned(0.01, period, n, plan=x)) for n, x in zip(counts, plans, strict=True)
         ]
@@ -160,7 +160,7 @@ def vaccination() -> None:
         plans, _ = _plans(graph_of(rows, between=(None, middle)), budget, **_model(0.01, period))
         later = Loops(rows[rows["time"] >= middle], graph.labels)
         tables.append(
-            [name, *(f"{later.tuned(0.01, period, 100_000, plan=x).mean():.2f}" for x in plans)]
+            [name, *(f"{later.tuned(0.01, period, 60_000, plan=x).mean():.2f}" for x in plans)]
         )
     print("\nChosen on the first half of the time, and judged on the second:\n")
     print_head("list", *RIVALS, "`search`")
@@ -182,7 +182,7 @@ def others() -> None:
         graph = graph_of(rows := rows_of(name))
         period, loop = last_step(rows) // d, Loops(rows, graph.labels)
         plans, _ = _plans(graph, budget, **_model(p, period, latent))
-        means = [_mean(loop.tuned(p, period, 100_000, latent, plan)) for plan in plans]
+        means = [_mean(loop.tuned(p, period, 40_000, latent, plan)) for plan in plans]
         (ours, error), (best, other) = means[-1], min(means[:-1])
         over = f"{ours / best:.3f} ± {math.hypot(error, other) / best:.3f}"
         print_row(name, p, d, latent, budget, *(f"{mean:.2f}" for mean, _ in means), over)
