@@ -145,7 +145,7 @@ class Batch:
         """The sample that each run takes, `int64 [runs]`."""
         if self.chance is None:
             return np.zeros(self.runs, np.int64)
-        return (self.chance.groups[:, None] * GROUP + np.arange(GROUP)).ravel()[: self.runs]
+        return np.ravel(self.chance.groups[:, None] * GROUP + np.arange(GROUP))[: self.runs]
 
     def hollow(self, seeds: Sparse | None = None) -> Batch:
         """The batch with only a list of seeds, if it has or is given one."""

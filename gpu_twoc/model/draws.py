@@ -43,7 +43,7 @@ def mix(x: Array) -> Array:
     x ^= x >> np.uint64(27)
     x *= np.uint64(MIXERS[1])
     x ^= x >> np.uint64(31)
-    return x
+    return np.asarray(x)
 
 
 def salt_base(key: int) -> Array:

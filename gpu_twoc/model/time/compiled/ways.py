@@ -38,5 +38,6 @@ def follow(outbreak: Outbreak, way: Way, run: int) -> int:
 
 @extending.overload(follow, strict=False, jit_options={"_nrt": False})  # type: ignore[untyped-decorator]
 def _by_its_way(outbreak: Any, way: Any, run: Any) -> Any:
-    chosen = {Tries: by_events, Scan: by_scan, Flood: by_flood}[way.contents.instance_class]
+    ways: dict[type, Any] = {Tries: by_events, Scan: by_scan, Flood: by_flood}
+    chosen = ways[way.contents.instance_class]
     return lambda outbreak, way, run: chosen(outbreak, way, run)
