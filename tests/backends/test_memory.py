@@ -50,15 +50,15 @@ def test_600_runs_on_enron_finish_in_256_mib_of_address_space(networks):
 
 
 def test_the_allocators_error_halves_a_part_and_no_other_does(monkeypatch):
-    case, real, tried = random_case(0, runs=8), sparse.TorchBackend.levels, []
+    case, real, tried = random_case(0, runs=8), sparse.stepped, []
     expected = tc.simulate(**case.arguments(), backend="torch").final
 
-    def levels(self, batch):
+    def stepped(batch):
         tried.append(batch.runs)
         torch.empty(size if batch.runs > 2 else 0, dtype=torch.uint8)
-        return real(self, batch)
+        return real(batch)
 
-    monkeypatch.setattr(sparse.TorchBackend, "levels", levels)
+    monkeypatch.setattr(sparse, "stepped", stepped)
     size = 2**60
     assert torch.equal(tc.simulate(**case.arguments(), backend="torch").final, expected)
     assert tried == [8, 4, 2, 2, 2, 2]

@@ -5,9 +5,11 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
+import scipy.sparse
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.sparse.csgraph import dijkstra
 
 import gpu_twoc as tc
 from gpu_twoc.backends.cpu import blocks
@@ -145,12 +147,17 @@ def test_a_small_outbreak_is_followed_through_the_sieve(set_threads, monkeypatch
 
 
 def test_a_graph_too_large_for_the_cache():
-    """`cpu` then fetches rows ahead of need, up to the last arc and no further."""
+    """`cpu` then fetches rows ahead of need, up to the last arc and no further.
+
+    At threshold 1, a node's time is its distance from the seeds.
+    """
     nodes, random = 300_000, np.random.default_rng(0)
     edges = random.integers(nodes, size=(nodes, 2))
     states = (random.random((1, nodes)) < 0.2).astype(np.uint8)
     case = Case(nodes, edges, True, states, 1, 1)
-    times = np.array(case.times(0, [0] * nodes))[:, 0]
+    arcs = scipy.sparse.csr_array((np.ones(nodes), edges.T.astype(np.int32)), (nodes, nodes))
+    steps = dijkstra(arcs, indices=np.flatnonzero(states), unweighted=True, min_only=True)
+    times = np.where(np.isfinite(steps), steps, -1)
     outcome = tc.simulate(**case.arguments("cpu"), backend="cpu")
     assert np.array_equal(outcome.final[0], times >= 0)
     assert np.array_equal(outcome.times[0, :, 0], times)
