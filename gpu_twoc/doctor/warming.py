@@ -2,71 +2,89 @@
 
 from __future__ import annotations
 
+import gc
 import multiprocessing
 import warnings
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gpu_twoc.blocking import block
+from gpu_twoc.estimation import estimate
 from gpu_twoc.formats.datasets import load_dataset
 from gpu_twoc.formats.objects import as_graph
 from gpu_twoc.graph import Graph, sources, structure
 from gpu_twoc.model.random_seeds import RandomSeeds
 from gpu_twoc.model.seeding import sample_seeds
 from gpu_twoc.model.thresholds import RandomThreshold, fractional_threshold
-from gpu_twoc.runtime import process
+from gpu_twoc.model.time.periods import Period
+from gpu_twoc.runtime import threads
 from gpu_twoc.runtime.jit import cache, compiler
+from gpu_twoc.runtime.progress import say
 from gpu_twoc.simulation import simulate
 
 
 def fill_cache() -> Path:
-    """Compile, partly in a second process, and return the cache's folder."""
+    """Compile, in as many processes as there are jobs and cores, and return the cache's folder."""
     if not compiler.is_enabled():
         compiler.refuse("filling the cache")
     folder = cache.folder_of(structure._flood)
     if folder is None:
         raise OSError("no cache folder is writable; name one with NUMBA_CACHE_DIR")
-    # What both processes need comes first, so that it is compiled only once.
-    _simulations()
-    _plans({"threshold": 3})
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        chance = [{"threshold": t, "transmission": 0.3, "effort": 0.05} for t in (1, 2)]
-        other = pool.submit(_plans, *chance)
-        _plans({"threshold": 3, "effort": 0.05, "bound": True})
-        _unknown_seeds()
-        other.result()
+    size, context = min(len(JOBS), threads.available()), multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(size, context, gc.set_threshold, (200_000,)) as pool:
+        for done, job in enumerate(as_completed(map(pool.submit, JOBS)), 1):
+            job.result()
+            say(f"{done} of {len(JOBS)} groups of kernels are ready")
     return folder.parents[1] if folder.name == "__pycache__" else folder.parent
 
 
-def _graphs() -> tuple[Graph, Graph]:
-    """A graph without weights and one with, which have kernels of their own."""
-    process.one_job = False
+def _graph(weighted: bool) -> Graph:
+    """Graphs with weights have kernels of their own."""
     plain = load_dataset("example")
     ends = np.stack([sources(plain).nodes, sources(plain).owners()])
-    return plain, as_graph(ends, weight=1 + ends.sum(0) % 2)
+    return as_graph(ends, weight=1 + ends.sum(0) % 2) if weighted else plain
 
 
-def _simulations() -> None:
-    for graph in _graphs():
+def _back_end() -> None:
+    for graph in map(_graph, (False, True)):
         states = sample_seeds(graph, 1, rng=0)
-        for threshold, transmission in (
-            (fractional_threshold(graph, 0.2), None),
-            (RandomThreshold(), 0.5),
-        ):
-            outcome = simulate(graph, states, threshold, transmission=transmission, rng=0)
-            outcome.times  # noqa: B018
+        models: list[tuple[Any, dict[str, Any]]] = [
+            (fractional_threshold(graph, 0.2), {}),
+            (RandomThreshold(), {"transmission": 0.5}),
+            (2, {"transmission": 0.5, "infectious": Period(2)}),
+        ]
+        for threshold, model in models:
+            simulate(graph, states, threshold, rng=0, **model).times  # noqa: B018
+        block(graph, states, 3, 20, method="mcich")
+        estimate(graph, states, 2, transmission=0.3, rng=0).risk  # noqa: B018
 
 
-def _unknown_seeds() -> None:
-    graph, _ = _graphs()
-    block(graph, RandomSeeds(), 1, 5, transmission=0.3, effort=0.01, rng=0)
+def _plan(graph: Graph, states: Any, threshold: int, **options: Any) -> None:
+    """Simulating by `torch` leaves the back end's kernels to their own job."""
+    options = {"effort": 0.01, "samples": 32, "backend": "torch", "rng": 0} | options
+    with warnings.catch_warnings(action="ignore"):
+        block(graph, states, threshold, 20, **options)
 
 
-def _plans(*models: dict[str, Any]) -> None:
-    for graph in _graphs():
-        for model in models:
-            with warnings.catch_warnings(action="ignore"):
-                block(graph, sample_seeds(graph, 1, rng=0), budget=20, rng=0, **model)
+def _search(weighted: bool) -> None:
+    graph = _graph(weighted)
+    states = sample_seeds(graph, 1, rng=0)
+    _plan(graph, states, 3, effort=0.05, bound=True)
+    _plan(graph, sample_seeds(graph, 1, size=60, rng=0), 3)
+    for threshold in 1, 2:
+        _plan(graph, states, threshold, transmission=0.3)
+
+
+def _search_without_weights() -> None:
+    _search(weighted=False)
+    for model in {}, {"infectious": Period(2)}:
+        _plan(_graph(weighted=False), RandomSeeds(), 1, transmission=0.1, **model)
+
+
+# They have next to no code in common, so that little is compiled twice.
+JOBS: tuple[Callable[[], None], ...] = _back_end, _search_without_weights, partial(_search, True)
