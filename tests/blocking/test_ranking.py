@@ -1,5 +1,7 @@
 """`Plan.ranking`: its figures against the reference, and its order on graphs made for it."""
 
+from functools import cache
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -58,8 +60,12 @@ def test_a_shared_plan_has_one_order():
         plan.ranking(2)
 
 
-def test_tensors_may_be_on_any_device(target):
-    graph = tc.as_graph(branches()).to(target.device)
+@cache
+def ranked_on(device, backend):
+    graph = tc.as_graph(branches()).to(device)
     options = {"threshold": 1, "max_steps": 3, "budget": 3, "method": "degree", "samples": 40}
-    found = tc.block(graph, tc.RandomSeeds(), **options, backend=target.backend, rng=0).ranking()
-    assert found.equals(tc.block(branches(), tc.RandomSeeds(), **options, rng=0).ranking())
+    return tc.block(graph, tc.RandomSeeds(), **options, backend=backend, rng=0).ranking()
+
+
+def test_tensors_may_be_on_any_device(target):
+    assert ranked_on(target.device, target.backend).equals(ranked_on("cpu", "auto"))

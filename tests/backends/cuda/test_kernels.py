@@ -146,7 +146,8 @@ def test_the_trial_at_first_use_runs_clean_under_the_sanitizers(tmp_path):
             packed=one, runs=2, nodes=1, contagions=1, rank=one, states=one[:1].byte(),
         )
     """
-    sanitized = {"LD_PRELOAD": " ".join(libraries), "ASAN_OPTIONS": "detect_leaks=0:symbolize=0"}
+    options = "detect_leaks=0:symbolize=0:malloc_context_size=0"  # no stack traces, for speed
+    sanitized = {"LD_PRELOAD": " ".join(libraries), "ASAN_OPTIONS": options}
     done = subprocess.run(
         [sys.executable, "-c", script, tmp_path],
         cwd=ROOT,
