@@ -12,12 +12,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from gpu_twoc.backends import select_backend
 from gpu_twoc.blocking import block
+from gpu_twoc.blocking.problem import Problem
+from gpu_twoc.blocking.search.replays import pilot
+from gpu_twoc.blocking.search.task import Task
 from gpu_twoc.estimation import estimate
 from gpu_twoc.formats.datasets import load_dataset
 from gpu_twoc.formats.objects import as_graph
 from gpu_twoc.graph import Graph, sources, structure
+from gpu_twoc.model.batch import make_batch
+from gpu_twoc.model.options import Model
 from gpu_twoc.model.random_seeds import RandomSeeds
 from gpu_twoc.model.seeding import sample_seeds
 from gpu_twoc.model.thresholds import RandomThreshold, fractional_threshold
@@ -56,7 +63,6 @@ def _back_end() -> None:
         models: list[tuple[Any, dict[str, Any]]] = [
             (fractional_threshold(graph, 0.2), {}),
             (RandomThreshold(), {"transmission": 0.5}),
-            (2, {"transmission": 0.5, "infectious": Period(2)}),
         ]
         for threshold, model in models:
             simulate(graph, states, threshold, rng=0, **model).times  # noqa: B018
@@ -82,9 +88,25 @@ def _search(weighted: bool) -> None:
 
 def _search_without_weights() -> None:
     _search(weighted=False)
-    for model in {}, {"infectious": Period(2)}:
-        _plan(_graph(weighted=False), RandomSeeds(), 1, transmission=0.1, **model)
+    _plan(_graph(weighted=False), RandomSeeds(), 1, transmission=0.1)
+
+
+def _in_time() -> None:
+    """Each way to follow an outbreak, for `search` and for the back end."""
+    plain, rows = _graph(weighted=False), np.arange(90).reshape(-1, 3) % 7
+    timed = as_graph(pd.DataFrame(rows, columns=["source", "target", "time"]), time="time")
+    for graph, last in (plain, None), (plain, 9), (timed, None):
+        model: dict[str, Any] = {"transmission": 0.1, "infectious": Period(2), "max_steps": last}
+        batch = make_batch(graph, RandomSeeds(), Model.of(1, model), rng=0)
+        problem = Problem(batch, select_backend("cpu", batch.device))
+        pilot(task := Task(problem, [0], 1, lambda *_: None), task.given)
+        problem.outcome(None)
 
 
 # They have next to no code in common, so that little is compiled twice.
-JOBS: tuple[Callable[[], None], ...] = _back_end, _search_without_weights, partial(_search, True)
+JOBS: tuple[Callable[[], None], ...] = (
+    _back_end,
+    _search_without_weights,
+    partial(_search, True),
+    _in_time,
+)

@@ -55,6 +55,7 @@ def results(backend):
     return {
         "simulate": tc.simulate(graph, states, **sure),
         "estimate": tc.estimate(graph, states[:2], samples=64, **unsure),
+        "periods": tc.estimate(graph, states[:2], samples=64, latent=tc.Period(1), **unsure),
         "unknown seeds": tc.block(
             graph, tc.RandomSeeds(2), budget=3, method="degree", samples=64, **unsure
         ),
