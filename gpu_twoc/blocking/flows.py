@@ -7,6 +7,10 @@ entrances of the node's targets. The source feeds the entrances of the exposed n
 The flow is Dinic's, on the rows as they are: node v has entrance 2v and exit 2v + 1. A phase serves
 exits at all distances, and looks little beyond those that are full, so a small outbreak in a large
 graph is cut at a small cost. Capacities are whole numbers, so the cut is exact.
+
+SciPy's `maximum_flow` took 2 to 4 times as long on the bands that `search` cuts in FB-Politicians
+and Astroph, even with its matrix built beforehand. It also holds capacities in 32 bits, and cannot
+stop between phases to count its work or to heed an interrupt.
 """
 
 from __future__ import annotations
