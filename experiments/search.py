@@ -1,12 +1,11 @@
 """The quality and the price of `search`; docs/search.md has the results.
 
-    python -m experiments.search [grid] [time] [effort] [interacting] [shared]
+    python -m experiments.search [grid] [time] [effort] [interacting]
 
     grid          new infections as a ratio to `mcich`, and the README's picture of them
     time          100 runs at a 1% budget, beside the plain torch.sparse simulation
     effort        what less or more effort changes, at threshold 3 and a 1% budget
     interacting   a cooperative and a competing setting, beside `degree`, `mcich` and `ilp`
-    shared        one plan, fitted to 200 runs and judged on 300 others
 
 The others are at the default effort. The seed sets played no part in tuning. Every plan is
 recounted by the `torch` back end. The distance to Jazz's proven optima is in `experiments.ilp`.
@@ -15,7 +14,6 @@ recounted by the `torch` back end. The distance to Jazz's proven optima is in `e
 from __future__ import annotations
 
 import argparse
-import time
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -160,35 +158,12 @@ def interacting(networks: list[str]) -> None:
             print_row(f"{name}, {budget}", title, *means, known)
 
 
-def shared(networks: list[str]) -> None:
-    print_head("network", "on the 200 fitted runs", "on 300 others", "time on one thread")
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    for name in (name for name in ("fb-politicians", "wiki", "enron") if name in networks):
-        graph, states = workload(name, 500)
-        problem = graph, states[:200], 3, 0.02
-        baseline = tc.block(*problem, method="degree", shared=True)
-        start = time.perf_counter()
-        plan = tc.block(*problem, shared=True, rng=0)
-        seconds = time.perf_counter() - start
-        fitted = recounted(*problem, plan).sum() / recounted(*problem, baseline).sum()
-        ours, theirs = (
-            tc.simulate(
-                graph, states[200:], 3, blocked=one.blocked[0], backend="torch"
-            ).new_infections.sum()
-            for one in (plan, baseline)
-        )
-        print_row(name, f"{fitted:.3f}", f"{ours / theirs:.3f}", f"{seconds:.0f} s")
-    torch.set_num_threads(before)
-
-
 def main() -> None:
     tables = {
         "grid": grid,
         "time": price,
         "effort": efforts,
         "interacting": interacting,
-        "shared": shared,
     }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
