@@ -31,7 +31,7 @@ def test_a_launch_is_on_the_tensors_own_memory_device_and_stream(monkeypatch):
             call.cuda.Device().__enter__(),
             call.cuda.Stream.from_external("its stream"),
             call.cuda.Stream.from_external().__enter__(),
-            call.RawModule(code=driver.source(), options=driver.OPTIONS),
+            call.RawModule(code=driver.source(driver.PACKED), options=driver.OPTIONS),
             call.RawModule().get_function("kernel"),
             call.RawModule().get_function()((5, 2), (64,), (tensor.data_ptr(), 0, 7)),
         ]
