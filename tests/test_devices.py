@@ -291,7 +291,8 @@ def test_commands(gpu, tmp_path, monkeypatch, capsys, line):
         arguments = f"{line} edges.txt --runs 2 --size 5 --out out.csv --device {device}".split()
         assert main(arguments) == 0
         summary = capsys.readouterr().out
-        assert main([*arguments, "--json"]) == 0
+        once = [word for word in arguments if word not in ("--report", "plan.html")]
+        assert main([*once, "--json"]) == 0
         return summary, json.loads(capsys.readouterr().out), (tmp_path / "out.csv").read_text()
 
     assert results("cuda") == results("cpu")

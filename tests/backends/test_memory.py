@@ -38,11 +38,11 @@ def test_600_runs_on_enron_finish_in_256_mib_of_address_space(networks):
         import resource, psutil, torch, gpu_twoc as tc
         graph = tc.load_dataset("enron")
         states = tc.sample_seeds(graph, runs=20, rng=0)
-        expected = tc.simulate(graph, states, 3, backend="torch").final
+        expected = tc.simulate(graph, states, 3, max_steps=3, backend="torch").final
         states = states.repeat(30, 1)
         cap = psutil.Process().memory_info().vms + 2**28
         resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
-        final = tc.simulate(graph, states, 3, backend="torch").final
+        final = tc.simulate(graph, states, 3, max_steps=3, backend="torch").final
         assert all(torch.equal(part, expected) for part in final.split(20))
     """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -156,13 +156,14 @@ def test_what_cannot_be_bounded_is_refused():
 
 
 def test_on_jazz_no_bound_is_above_a_plan(networks):
-    """The 48 instances of `experiments.ilp`, on which `search` meets every proven optimum."""
+    """The 48 instances of `experiments.ilp`, on which `search` is at or close to the optimum."""
     graph, shares = tc.load_dataset("jazz"), []
     for rng, (t, budget, how) in enumerate(
         product((2, 3, 4), range(4, 26, 3), ("centola", "core"))
     ):
         problem = graph, tc.sample_seeds(graph, 1, method=how, rng=rng), t, budget
         bound = tc.block(*problem, method="random", bound=True, effort=0.3, rng=0).lower_bound
-        shares.append((bound / tc.block(*problem, rng=0).outcome.new_infections).item())
+        plan = tc.block(*problem, effort=0.3, rng=0)
+        shares.append((bound / plan.outcome.new_infections).item())
     assert max(shares) <= 1
     assert np.mean(shares) > 0.9

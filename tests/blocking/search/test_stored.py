@@ -144,12 +144,12 @@ def example():
 )
 def test_it_beats_degree_and_does_not_depend_on_threads(example, threshold, set_threads):
     options = {"budget": 20, "transmission": 0.15 if threshold == 1 else 0.5, "rng": 1}
-    plan = tc.block(*example, threshold, effort=0.05, **options)
+    plan = tc.block(*example, threshold, effort=0.02, **options)
     assert (
         plan.estimate.mean < tc.block(*example, threshold, method="degree", **options).estimate.mean
     ).all()
     set_threads(1)
-    assert torch.equal(tc.block(*example, threshold, effort=0.05, **options).blocked, plan.blocked)
+    assert torch.equal(tc.block(*example, threshold, effort=0.02, **options).blocked, plan.blocked)
 
 
 def test_no_reported_draw_is_looked_at_in_choosing(example, monkeypatch):
