@@ -72,9 +72,9 @@ def _back_end() -> None:
 
 def _plan(graph: Graph, states: Any, threshold: int, **options: Any) -> None:
     """Simulating by `torch` leaves the back end's kernels to their own job."""
-    options = {"effort": 0.01, "samples": 32, "backend": "torch", "rng": 0} | options
+    usual: dict[str, Any] = {"effort": 0.01, "samples": 32, "backend": "torch", "rng": 0}
     with warnings.catch_warnings(action="ignore"):
-        block(graph, states, threshold, 20, **options)
+        block(graph, states, threshold, 20, **usual | options)
 
 
 def _search(weighted: bool) -> None:

@@ -108,8 +108,8 @@ def log_of(edges: Edges, tries: Array | None, timing: Timing) -> tuple[Log, int 
     log, kept = Log(edges.tails, edges.heads, tries, times), edges.tails != edges.heads
     if tries is not None:
         kept &= tries > 0
-    cycle = None if timing.cycle is None else cycle_steps(timing.cycle, times)
-    return log if kept.all() else log.take(kept), cycle
+    lap = None if timing.cycle is None else cycle_steps(timing.cycle, times)
+    return log if kept.all() else log.take(kept), lap
 
 
 def is_mirrored(log: Log) -> bool:
