@@ -387,3 +387,14 @@ def test_info_lists_attributes(tmp_path, capsys):
     flags = ["--source", "who", "--target", "x,y", "--missing", "0", "--nodes", str(people)]
     assert main(["info", str(survey), *flags, "--names", "name"]) == 0
     assert "'role': 'a' (2), 'b' (1), 'c' (1)" in capsys.readouterr().out
+
+
+def test_the_error_for_unused_weights_of_pyg_names_a_call_that_works():
+    torch, pyg = pytest.importorskip("torch"), pytest.importorskip("torch_geometric.data")
+    data = pyg.Data(edge_index=torch.tensor([[0, 1], [1, 2]]), num_nodes=3)
+    data.edge_weight = torch.tensor([1.0, 0.5])
+    model = {"threshold": 1, "contagions": 1, "transmission": "weight", "rng": 0}
+    advice = r"as_graph\(data, weight=True\)"
+    with warnings.catch_warnings(action="ignore"), pytest.raises(ValueError, match=advice):
+        tc.simulate(data, {0}, **model)
+    assert tc.simulate(tc.as_graph(data, weight=True), {0}, **model).final[0, 1] == 1

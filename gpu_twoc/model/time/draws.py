@@ -31,7 +31,7 @@ There is one exception, in which an arc has the number x that it has in a model 
 is 1, or if D is fixed and all arcs have one chance. The arc is then live if x is below the limit
 for D tries. The tries that fail first are `wait(~(2 * x)) * scale / ARC`, rounded down.
 
-Each operation on floats is rounded by itself, which gives the same bits on every device. The
+Each operation on floats is rounded by itself, so that devices can agree to the bit. The
 functions here are in torch, with unsigned numbers held in `int64`.
 """
 

@@ -23,6 +23,7 @@ from tests.blocking.limits import limited, limits
 from tests.cases import INTERACTING_KINDS, THRESHOLD_KINDS, random_case, with_weights
 from tests.conftest import Target
 from tests.emulation import Emulator, compiler
+from tests.time.timed_cases import timed_case
 
 ROOT = Path(__file__).parents[3]
 EMULATED = Target("cuda", "cpu")
@@ -106,6 +107,15 @@ def test_weights_and_draws_have_no_race_or_stray_access(watched, monkeypatch, ca
 def test_limited_covering_has_no_race_or_stray_access(watched, monkeypatch, budget, **shape):
     monkeypatch.setattr(backend, "_NODES_PER_WARP", 50)
     test_limited_cover.check(limited(runs=2, seeds=0.08, kind="node", **shape), EMULATED, budget)
+
+
+@pytest.mark.filterwarnings("ignore:no node can reach", "ignore:the weights have no effect")
+@pytest.mark.parametrize("timed", [True, False], ids=["timed", "untimed"])
+def test_following_in_time_has_no_race_or_stray_access(watched, timed):
+    for seed in range(16):
+        case = timed_case(seed, timed, runs=35)  # two blocks, of which the second is not full
+        found = case.call(tc.simulate, EMULATED).times
+        assert torch.equal(found, case.call(tc.simulate, Target("cpu", "cpu")).times)
 
 
 def test_the_trial_at_first_use_executes_every_line(tmp_path, monkeypatch):
