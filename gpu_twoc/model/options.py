@@ -151,6 +151,11 @@ _HINTS = get_type_hints(ModelOptions, include_extras=True)
 OPTIONS: dict[str, Option] = {name: hint.__metadata__[0] for name, hint in _HINTS.items()}
 
 
+def defaults() -> dict[str, Any]:
+    """Of every option, and of the ways in which people differ."""
+    return {name: option.default for name, option in OPTIONS.items()} | People._field_defaults
+
+
 def check_option(name: str, value: Any) -> Any:
     """One option's checked value."""
     option = OPTIONS[name]

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gpu_twoc.graph import Graph
-from gpu_twoc.model.options import OPTIONS, People, check_option
+from gpu_twoc.model.options import OPTIONS, People, check_option, defaults
 from gpu_twoc.sweeps import AXES, IN_MEMORY, USUAL
 from gpu_twoc.sweeps.entries import Table, people
 from gpu_twoc.sweeps.labels import labelled_entries, plain, shown
@@ -59,8 +59,7 @@ def read_axes(given: Table, contagions: int) -> Axes:
     """From the keys of a sweep."""
     axes = Axes({}, {}, {})
     for name in (*AXES, "harm"):
-        default = OPTIONS[name].default if name in OPTIONS else People._field_defaults[name]
-        written, usual = given.get(name), usual_label(name)
+        default, written, usual = defaults()[name], given.get(name), usual_label(name)
         written = plain(written) if name in OPTIONS else written
         if name == "transmission" and not isinstance(written, list):
             written = [written]

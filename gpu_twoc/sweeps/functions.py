@@ -13,7 +13,7 @@ import hashlib
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Set
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from numbers import Number
 from pathlib import PurePath
 from types import CodeType, FunctionType, MethodType
@@ -104,8 +104,7 @@ class _Walk:
             yield handed((value.__code__, value.__defaults__, value.__kwdefaults__))
             yield self.digest(tuple(_referred_to(value)), given=False)
         elif isinstance(value, type) and own:
-            members = [one for kind in value.__mro__ for one in vars(kind).values()]
-            yield handed([one for one in members if isinstance(one, FunctionType)])
+            yield self.digest(tuple(_members(value)), given=False)
         elif isinstance(value, FunctionType | type):
             yield handed(value.__qualname__)
         elif own and hasattr(value, "__wrapped__"):  # as by `functools.cache`
@@ -114,6 +113,21 @@ class _Walk:
             yield handed((type(value), value.state_dict()))
         elif own:
             yield self.digest((type(value), getattr(value, "__dict__", None)), given)
+
+
+def _members(kind: type) -> Iterator[Any]:
+    """The methods and the attributes of a class, with those that it inherits."""
+    for base in kind.__mro__:
+        own = base.__module__ == kind.__module__
+        for name, member in vars(base).items():
+            if isinstance(member, staticmethod | classmethod):
+                yield member.__func__
+            elif isinstance(member, property):
+                yield member.fget
+            elif isinstance(member, cached_property):
+                yield member.func
+            elif isinstance(member, FunctionType) or (own and not name.startswith("_")):
+                yield member
 
 
 def _referred_to(function: FunctionType) -> Iterator[Any]:

@@ -17,7 +17,7 @@ import numpy as np
 from gpu_twoc.graph import Graph, chances, contacts_of, sources, weights
 from gpu_twoc.graph.contacts import Contacts
 from gpu_twoc.graph.periods import time_facts
-from gpu_twoc.model.options import OPTIONS, People
+from gpu_twoc.model.options import People, defaults
 from gpu_twoc.model.sparse import Sparse
 from gpu_twoc.model.thresholds import Interacting
 from gpu_twoc.runtime import __version__
@@ -73,7 +73,7 @@ def _read_from_files(sweep: Sweep, counts: _Counts) -> Iterator[tuple[str, str, 
         alike = all(np.array_equal(np.asarray(own), np.asarray(first)) for own, first in pairs)
         return arrays(graph, seeding, one if alike else table)
 
-    if "weight" in sweep.axes["transmission"]:
+    if "weight" in sweep.axes["transmission"].values():
         for graph, network in sweep.graphs.items():
             if (values := chances(network)) is not None:  # rows with one sum can differ in these
                 yield graph, "the edges' chances", [values]
@@ -192,9 +192,8 @@ def _without_unused(earlier: Record, record: Record, folder: Path) -> Record:
 
 def _changes(earlier: Record, record: Record) -> Iterator[str]:
     """How the same name stands for one thing in `earlier` and for another in `record`."""
-    defaults = {name: option.default for name, option in OPTIONS.items()}
-    unset = dict.fromkeys((*FILES, "by")) | People._field_defaults
-    settings = defaults | unset | earlier["settings"], defaults | unset | record["settings"]
+    unset = defaults() | dict.fromkeys((*FILES, "by"))
+    settings = unset | earlier["settings"], unset | record["settings"]
     for name, was, now in _differing(*settings):
         hint = ", and it can only be raised" * (name == "runs")
         was, now = json.dumps(was), json.dumps(now)

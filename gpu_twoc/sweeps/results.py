@@ -20,7 +20,7 @@ from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from gpu_twoc.model.options import OPTIONS, People
+from gpu_twoc.model.options import defaults
 from gpu_twoc.runtime import __version__
 from gpu_twoc.sweeps import AXES, BY, RELIABLE, SCENARIO, UNBLOCKED, USUAL, Cell, draws_seeds
 from gpu_twoc.sweeps.numbers import numbers_of
@@ -181,9 +181,8 @@ def read_record(folder: Path) -> Record:
         )
     if missing := _KEYS - set(record):
         raise ValueError(f"{path} is damaged: it lacks {', '.join(sorted(missing))}")
-    defaults = {name: option.default for name, option in OPTIONS.items()} | People._field_defaults
     for name, key in AXES.items():
-        record.setdefault(key, {str(USUAL[name]): defaults[name]})
+        record.setdefault(key, {str(USUAL[name]): defaults()[name]})
         record["grid"].setdefault(key, [str(USUAL[name])])
     count = record["settings"]["runs"]
     runs = {graph: dict.fromkeys(seedings, count) for graph, seedings in record["seeds"].items()}

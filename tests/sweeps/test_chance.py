@@ -124,6 +124,19 @@ def weighted_grid(network, **changes):
     return grid(graphs=graphs, methods=[], budgets=[], samples=40, contagions=2) | changes
 
 
+@pytest.mark.parametrize("entry", ["weight", {"value": "weight", "label": "own"}])
+def test_resuming_notices_other_chances_under_the_same_sums(entry, tmp_path):
+    def with_tries(*chances):
+        network = nx.MultiGraph(KARATE)
+        nx.set_edge_attributes(network, 0.125, "weight")
+        network.add_weighted_edges_from((0, 33, chance) for chance in chances)
+        return weighted_grid(network, thresholds=[1], transmission=[entry])
+
+    tc.sweep(with_tries(0.25, 0.25), tmp_path)
+    with pytest.raises(ValueError, match="the edges' chances now gives something else"):
+        tc.sweep(with_tries(0.125, 0.375), tmp_path)
+
+
 def test_per_unit_is_one_cell_as_an_object_and_as_text(tmp_path):
     for transmission in tc.PerUnit(0.1), ["per-unit:10%"]:
         config = weighted_grid(WEIGHTED, thresholds=["20%"], transmission=transmission)

@@ -146,7 +146,12 @@ import numpy, torch
 LIMIT, WEIGHTS, CACHE, NET = 3, numpy.ones(2), {}, torch.nn.Linear(1, 1, bias=False)
 NET.weight.data.fill_(0.5)
 class Rule:
+    SIZE = 20
     def pick(self): return 10
+    @staticmethod
+    def most(): return 30
+    @property
+    def least(self): return 40
 def helper(n): return n and helper(n - 1) + Rule().pick()
 def make(share):
     def mine(graph, names={"a", "b", "c"}):
@@ -163,6 +168,7 @@ def print_of(source):
 
 def test_a_fingerprint_follows_what_a_function_uses():
     changes = ["= 3,|= 4,", "ones|zeros", "0.5|0.6", "10|11", "n - 1|n - 2", "0.25|0.5", '"a"|"d"']
+    changes += ["20|21", "30|31", "40|41"]
     prints = {print_of(SOURCE.replace(*change.split("|"))) for change in [*changes, '"x"|"w"', "|"]}
     assert len(prints) == len(changes) + 2
     assert print_of("# a remark\n\n" + SOURCE.replace("{},", "{1: 2},")) == print_of(SOURCE)
