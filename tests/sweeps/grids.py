@@ -4,6 +4,7 @@ import json
 
 import networkx as nx
 import pandas as pd
+import pytest
 
 import gpu_twoc as tc
 
@@ -44,3 +45,15 @@ def snapshot(folder):
     """The contents and time of writing of each file, but for the lock."""
     files = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".lock")
     return {path: (path.read_bytes(), path.stat().st_mtime_ns) for path in files}
+
+
+def assert_refused(file, folder, changes):
+    """Resuming refuses each `(name, old, new, message)`, an edit of a file beside the sweep's."""
+    before = snapshot(folder)
+    for name, old, new, message in changes:
+        text = (path := file.with_name(name)).read_text()
+        path.write_text(text.replace(old, new))
+        with pytest.raises(ValueError, match=message):
+            tc.sweep(file, folder)
+        path.write_text(text)
+    assert snapshot(folder) == before

@@ -15,7 +15,7 @@ from gpu_twoc.report import sweep as page
 from gpu_twoc.sweeps.config import read_sweep
 from gpu_twoc.sweeps.summary import summary_text
 from tests.report.reading import tables, words
-from tests.sweeps.grids import KARATE, grid, snapshot
+from tests.sweeps.grids import KARATE, assert_refused, assert_same_results, grid, snapshot
 from tests.sweeps.ward import ROLES, write_ward
 
 SWEEP = """
@@ -98,6 +98,18 @@ def test_each_cell_equals_the_calls_in_all_and_by_group(file, tmp_path, capsys, 
         tc.load_results(folder, by="age")
 
 
+def test_people_periods_and_groups_are_the_same_on_dask(file, tmp_path):
+    import distributed
+
+    tc.sweep(file, tmp_path / "here")
+    private = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
+    with distributed.LocalCluster(n_workers=1, protocol="tcp", **private) as workers:
+        tc.sweep(file, tmp_path / "there", scheduler=workers.scheduler_address)
+    assert_same_results(tmp_path / "here", tmp_path / "there")
+    here, there = (tc.load_results(tmp_path / name, by="role") for name in ("here", "there"))
+    pd.testing.assert_frame_equal(here, there, check_exact=True)
+
+
 def test_an_axis_can_be_widened_and_a_setting_cannot_change(file, tmp_path):
     file.write_text(SWEEP.replace('efficacy = ["50%", 1]', ""))
     first = tc.sweep(file, folder := tmp_path / "results")
@@ -106,21 +118,15 @@ def test_an_axis_can_be_widened_and_a_setting_cannot_change(file, tmp_path):
     results = tc.sweep(file, folder)
     assert cells.items() < snapshot(folder / "cells").items()
     assert results.query("efficacy == 1")["mean_harm"].tolist() == first["mean_harm"].tolist()
-    before = snapshot(folder)
-    for name, old, new, message in [
+    changes = [
         ("sweep.toml", "PAT=5", "PAT=4", 'harm was "role:PAT=5" and is now "role:PAT=4"'),
         ("sweep.toml", 'by = "role"', "", 'by was "role" and is now null'),
         ("sweep.toml", '"role:MED=0.5"', "[0.5]", "and is now a list"),
         ("sweep.toml", '["50%", 1]', "0.5", "efficacy was a list and is now 0.5"),
         ("people.csv", "p9,PAT", "p9,NUR", "harm now gives something else"),
         ("people.csv", "p0,NUR", "p0,ADM", "by now gives something else"),
-    ]:
-        text = (path := tmp_path / name).read_text()
-        path.write_text(text.replace(old, new))
-        with pytest.raises(ValueError, match=message):
-            tc.sweep(file, folder)
-        path.write_text(text)
-    assert snapshot(folder) == before
+    ]
+    assert_refused(file, folder, changes)
 
 
 def test_harm_in_memory_with_a_bound_fresh_seeds_and_groups(tmp_path, report):

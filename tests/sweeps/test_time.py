@@ -11,7 +11,7 @@ from gpu_twoc.sweeps.cells import Computer, tasks_of
 from gpu_twoc.sweeps.config import read_sweep
 from gpu_twoc.sweeps.results import grid_cells, read_record
 from tests.report.reading import words
-from tests.sweeps.grids import grid, snapshot
+from tests.sweeps.grids import assert_refused, grid, snapshot
 from tests.sweeps.ward import ROLES, write_ward
 
 SWEEP = """
@@ -84,7 +84,8 @@ def test_resuming_notices_an_option_a_time_or_a_role_that_has_changed(file, tmp_
     before = snapshot(folder)
     write_ward(tmp_path, shuffled=True)
     tc.sweep(file, folder)
-    for name, old, new, message in [
+    assert snapshot(folder) == before
+    changes = [
         ("sweep.toml", '"2h"', '"3h"', 'latent was "2h" and is now "3h"'),
         ("sweep.toml", 'start = "random"', "", 'start was "random" and is now 0'),
         ("sweep.toml", "time =", 'cycle = "7d", time =', "repeat every 10,080 steps"),
@@ -93,13 +94,8 @@ def test_resuming_notices_an_option_a_time_or_a_role_that_has_changed(file, tmp_
         ("people.csv", "p0,NUR", "p0,ADM", "eligible or exclude now gives something else"),
         ("people.csv", "p0,NUR", "p0,MED", "threshold .* now gives something else"),
         ("people.csv", "p9,PAT", "p9,ADM", "among, in seeding .* now gives something else"),
-    ]:
-        text = (path := tmp_path / name).read_text()
-        path.write_text(text.replace(old, new))
-        with pytest.raises(ValueError, match=message):
-            tc.sweep(file, folder)
-        path.write_text(text)
-    assert snapshot(folder) == before
+    ]
+    assert_refused(file, folder, changes)
 
 
 @pytest.mark.parametrize(
