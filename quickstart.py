@@ -34,7 +34,9 @@ def install(requirement: str, *options: str) -> None:
     if stamp.exists() and stamp.read_bytes() == wanted:
         return
     print(f"Installing into {ENVIRONMENT}; this takes a few minutes.", file=sys.stderr)
-    venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
+    # Made again by another Python, it would run the first one with the second one's library.
+    if not PYTHON.with_stem("pip").exists():
+        venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
     options += "--quiet", "--constraint", "constraints.txt"
     run("pip", "install", *options, "--editable", requirement)
     stamp.write_bytes(wanted)
