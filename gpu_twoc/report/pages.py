@@ -22,8 +22,8 @@ from gpu_twoc.sweeps.digits import rounded_down, significant
 from gpu_twoc.tables.atomic import atomic_path, check_writable
 
 _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "gpu-twoc"}
-# Matplotlib, from 3.11 on, measures with this font the letters that its others lack. It warns of
-# that unless the font is asked for, though here the browser draws them.
+# Matplotlib measures with this font the letters that its others lack. It warns of that unless the
+# font is asked for, though here the browser draws them.
 _LAST_RESORT = "Last Resort High-Efficiency"
 _WIDTH = 5.2  # inches: its text can still be read at the width of a telephone
 
