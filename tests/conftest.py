@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 
 from gpu_twoc.milp import pool
 from gpu_twoc.runtime import progress
+from tests import tiers
 from tests.emulation import Emulator
 
 HERE = Path(__file__).parent
@@ -23,15 +24,21 @@ pool._KEPT = 3600.0  # a solver process takes seconds to start, and its tests li
 # Which test happens to compile a kernel must not show in what it prints.
 progress._say_once, progress._compiler.due = lambda _: None, math.inf
 
-settings.register_profile(
-    "seeded",
-    derandomize=True,
-    deadline=None,
-    database=None,
-    max_examples=40,
-    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
-)
-settings.load_profile("seeded")
+
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="add the slow tests and more examples")
+
+
+def pytest_configure(config):
+    settings.register_profile(
+        "seeded",
+        derandomize=True,
+        deadline=None,
+        database=None,
+        max_examples=tiers.THOROUGH if config.getoption("thorough") else tiers.USUAL,
+        suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+    )
+    settings.load_profile("seeded")
 
 
 @dataclass(frozen=True)
@@ -129,8 +136,13 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         if draws_cases(item.module):
             item.add_marker(DOUBTS)
-    if not torch.cuda.is_available():
-        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("gpu")])
-        items[:] = [item for item in items if not item.get_closest_marker("gpu")]
+
+    def is_left_out(item):
+        if item.get_closest_marker("gpu") and not torch.cuda.is_available():
+            return True
+        return tiers.is_thorough(item) and not config.getoption("thorough")
+
+    config.hook.pytest_deselected(items=list(filter(is_left_out, items)))
+    items[:] = [item for item in items if not is_left_out(item)]
     if hasattr(config, "workerinput"):
         items[:] = in_order(items, config.workerinput["workercount"])

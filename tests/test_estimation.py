@@ -45,6 +45,7 @@ def test_means_and_risks_equal_those_of_all_draws(model, seed):
 
 @pytest.mark.parametrize("name", ["fb-politicians", "wiki", "enron"])
 @pytest.mark.parametrize("transmission", [0.02, 0.1, "share", None])
+@pytest.mark.thorough(name=["wiki", "enron"])
 def test_means_and_spreads_agree_with_cynetdiff(networks, name, transmission):
     pytest.importorskip("cynetdiff")
     graph = tc.load_dataset(name)

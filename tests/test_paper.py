@@ -29,6 +29,7 @@ def test_every_study_is_a_sweep_file_at_every_size(small_networks, size):
 
 
 @pytest.mark.filterwarnings("ignore:.*cut the search short")  # as it may on a slow machine
+@pytest.mark.thorough
 def test_one_command_draws_every_figure_and_fills_the_page(small_networks, tmp_path):
     page = tmp_path / "paper.md"
     page.write_text("![](figure-6.png)\n<!-- table: networks -->\n| old |\n\nEnd\n")

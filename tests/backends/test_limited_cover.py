@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.blocking.limits import Limited, limited, limits
 from tests.cases import INTERACTING_KINDS, THRESHOLD_KINDS, Case, random_case
+from tests.tiers import examples
 
 
 def check(problem, target, budget, before_peak=False):
@@ -18,7 +19,7 @@ def check(problem, target, budget, before_peak=False):
     return chosen
 
 
-@settings(max_examples=80)
+@examples(80)
 @given(
     **limits(),
     by_run=st.booleans(),

@@ -33,6 +33,7 @@ class Watch(TorchDispatchMode):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the address space as Linux does")
+@pytest.mark.thorough
 def test_600_runs_on_enron_finish_in_256_mib_of_address_space(networks):
     script = """if True:
         import resource, psutil, torch, gpu_twoc as tc

@@ -47,6 +47,7 @@ def test_a_part_that_runs_out_of_memory_is_halved(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["contagion", "node", "mixed"])
+@pytest.mark.thorough(kind=["contagion", "node"])
 def test_threads_equal_the_plain_product(set_threads, kind):
     """Large enough for the copy, the packing, the steps and the unpacking all to be shared."""
     case = random_case(4, nodes=70_001, degree=10, runs=21, kind=kind, top=5, seeds=0.02)

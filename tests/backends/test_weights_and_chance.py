@@ -5,12 +5,13 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_twoc as tc
 from tests import reference
 from tests.cases import INTERACTING_KINDS, THRESHOLD_KINDS, random_case, with_weights
+from tests.tiers import examples
 
 UNITS = (1, Fraction(1, 10), Fraction(1, 7))
 
@@ -54,7 +55,7 @@ def final_of(times):
     return ((np.array(times) >= 0) << np.arange(np.shape(times)[-1])).sum(-1).tolist()
 
 
-@settings(max_examples=120)
+@examples(120)
 @given(case=cases())
 def test_times_equal_the_reference(target, case):
     blocked = some_blocked(case)
@@ -64,7 +65,7 @@ def test_times_equal_the_reference(target, case):
     assert outcome.final.tolist() == final_of(expected)
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(case=cases(runs=(1, 3)), samples=st.sampled_from([1, 33]))
 def test_every_run_of_an_estimate_takes_the_same_samples(target, case, samples):
     blocked, arguments = some_blocked(case), case.arguments(target.device)

@@ -5,12 +5,13 @@ from fractions import Fraction
 
 import numpy as np
 import scipy.sparse
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import maximum_flow
 
 from gpu_twoc.blocking.flows import price_at, vertex_cut
 from gpu_twoc.graph import Rows
+from tests.tiers import examples
 
 PRICES = st.builds(Fraction, st.integers(1, 60), st.integers(1, 4))
 
@@ -35,7 +36,7 @@ def outbreak(arcs, exposed, vaccinated):
     return infected
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(st.integers(0, 10**6), st.integers(1, 150), st.sampled_from([0.7, 1.5, 3, 8]), PRICES)
 def test_the_cut_is_a_plan_that_costs_scipys_maximum_flow(seed, nodes, degree, price):
     arcs, exposed, barred, spared = problem = instance(seed, nodes, degree)

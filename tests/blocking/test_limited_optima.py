@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from tests import reference_cover
@@ -13,6 +13,7 @@ from tests.blocking.limits import Limited, limited, limits
 from tests.blocking.test_ilp import from_nothing  # noqa: F401
 from tests.blocking.test_mcich_ilp import subsets
 from tests.cases import INTERACTING_KINDS, THRESHOLD_KINDS, Case
+from tests.tiers import examples
 
 UNITS = None, 1, Fraction(1, 7)
 MONOTONE = st.sampled_from(["one", "all", "cooperative"])
@@ -58,7 +59,7 @@ def test_one_unit_in_a_billion_decides(request, method, more, saved):
     assert method != "ilp" or plan.lower_bound == 5 - saved
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(**limits(UNITS), kind=MONOTONE, shared=st.booleans())
 def test_search_equals_brute_force(shared, **shape):
     problem = limited(**SMALL | {"nodes": 10}, **shape, by_run=not shared)

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_twoc as tc
@@ -14,6 +14,7 @@ from gpu_twoc.blocking import ranking
 from tests import reference
 from tests.backends.test_weights_and_chance import cases, some_blocked
 from tests.model.test_random_seeds import reference_times
+from tests.tiers import examples
 
 
 @pytest.fixture(autouse=True)
@@ -23,7 +24,7 @@ def few_samples(monkeypatch):
     monkeypatch.setattr(ranking, "_SAMPLES", 128)
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(case=cases(runs=(1, 3)), budget=st.integers(0, 5), kind=st.sampled_from("0su"))
 def test_each_row_has_the_infections_of_the_rows_so_far(monkeypatch, case, budget, kind):
     monkeypatch.setattr(ranking, "_FEW", 0 if case.rng % 4 else 5)  # stored, or simulated

@@ -7,12 +7,13 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_twoc as tc
 from tests.cases import random_case, vaccinations
 from tests.model.test_random_seeds import assert_follows, one_by_one
+from tests.tiers import examples
 
 STRATEGIES = "adaptive-degree", "betweenness", "netshield", "acquaintance"
 
@@ -121,7 +122,7 @@ def test_acquaintance_names_sources_by_weight(directed):
 
 
 @pytest.mark.parametrize("method", STRATEGIES)
-@settings(max_examples=15)
+@examples(15)
 @given(seed=st.integers(0, 999), nodes=st.integers(1, 30), shared=st.booleans())
 def test_the_budget_is_split_and_spent_as_degree_does_it(method, seed, nodes, shared):
     case = random_case(seed, nodes=nodes, contagions=3, directed=seed % 2 > 0)

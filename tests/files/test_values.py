@@ -3,12 +3,13 @@
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_twoc as tc
 from gpu_twoc.sweeps.entries import people
 from tests.formats.reading import noticed, saved
+from tests.tiers import examples
 
 NETWORK = nx.complete_graph(["Ann Lee", "Bob", "Cy"])
 NETWORK.add_nodes_from(
@@ -63,7 +64,7 @@ def test_a_gap_in_an_attribute_is_said_and_a_file_comes_first(tmp_path):
     assert argument("harm", "age", tmp_path) == [[7, 8, 9]]
 
 
-@settings(max_examples=15, derandomize=True, deadline=None)
+@examples(15)
 @given(st.lists(st.integers(0, 1000), min_size=3, max_size=3))
 def test_a_percentage_is_the_number_that_it_stands_for(tenths):
     text = ",".join(f"{r}={t / 10}%" for r, t in zip(["NUR", "MED", "PAT"], tenths, strict=True))

@@ -4,13 +4,14 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_twoc as tc
 from gpu_twoc.tables import bulk
 from gpu_twoc.tables import table as tables
 from tests.formats.reading import arcs, both_ways, noticed, read, saved
+from tests.tiers import examples
 
 NUMBERS = {(1, 2), (2, 3), (3, 1), (10, 3)}
 NAMES = {("Ann Lee", "Bob"), ("Bob", "Zoë"), ("Zoë", "Ann Lee"), ("NA", "Zoë")}
@@ -343,7 +344,7 @@ def test_a_large_list_goes_through_pyarrow(tmp_path, monkeypatch, scale, row):
 LETTERS = st.text("abZé字 ,;|\t\"'#%=.-01", max_size=6).map(lambda text: f"x{text}y")
 
 
-@settings(max_examples=120)
+@examples(120)
 @given(
     labels=st.lists(st.integers(-9, 2**64), min_size=2, unique=True, max_size=8)
     | st.lists(LETTERS, min_size=2, unique=True, max_size=8),
@@ -368,7 +369,7 @@ def test_a_written_graph_reads_back(
         assert graph.labels.tolist() == sorted({end for edge in edges for end in edge})
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(
     rows=st.lists(
         st.lists(

@@ -13,7 +13,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_twoc as tc
@@ -22,6 +22,7 @@ from tests.formats.reading import arcs, both_ways, read, saved, written
 from tests.formats.test_kinds import workbook
 from tests.formats.writers import lines
 from tests.tables.test_streams import zipped
+from tests.tiers import examples
 
 ADVICE = re.compile(r"(?:pass|as in) ((?:\w+=(?:\[.*?\]|'.*?'|[-\w]+)(?:, )?)+) \(--")
 
@@ -260,7 +261,7 @@ def in_case(people, case):
     return {node: {case(k): v for k, v in own.items()} for node, own in people.items()}
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(PEOPLE, STYLE, st.integers(2, 4), st.sampled_from(["", "NA", 0, -9]), st.data())
 def test_a_written_survey_reads_back(tmp_path, people, style, slots, nobody, data):
     named = {
@@ -298,7 +299,7 @@ def by_tables(folder, network, style):
     yield pickle.loads(pickle.dumps(tc.as_graph(network, directed=True))), str
 
 
-@settings(max_examples=12)
+@examples(12)
 @given(PEOPLE, STYLE)
 def test_written_attributes_read_back(tmp_path, people, style):
     network = nx.path_graph(list(people)[: max(2, len(people) - 1)])

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import psutil
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_twoc as tc
@@ -18,6 +18,7 @@ from gpu_twoc.formats.readers import FORMATS
 from tests.formats.bombs import bombs
 from tests.formats.reading import arcs, read, saved, weighed
 from tests.formats.writers import WRITERS, content_of, random_network
+from tests.tiers import examples
 
 writers = pytest.mark.parametrize("writer", WRITERS.values(), ids=WRITERS)
 
@@ -36,7 +37,7 @@ def test_every_format_has_a_writer():
 
 
 @writers
-@settings(max_examples=5)
+@examples(5)
 @given(seed=st.integers(0, 2**32), nodes=st.integers(7, 24), directed=st.booleans())
 def test_a_written_graph_reads_back(tmp_path, writer, seed, nodes, directed):
     network = random_network(seed, nodes, directed and writer.directed)

@@ -10,7 +10,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_twoc as tc
@@ -19,6 +19,7 @@ from gpu_twoc.graph import contacts_of, periods
 from gpu_twoc.tables import table as tables
 from tests.formats.reading import noticed, read, saved, weighed
 from tests.formats.writers import lines
+from tests.tiers import examples
 
 
 def tries(graph):
@@ -56,7 +57,7 @@ ROW = st.tuples(
 END = st.none() | st.integers(-2, 42)
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(st.lists(ROW, min_size=1, max_size=12), st.integers(1, 5), END, END, *[st.booleans()] * 2)
 def test_against_a_plain_reading(rows, step, since, until, spells, directed):
     kept, rows = [], [*rows, (1, 1, "a", "a", 1), (2, 1, "a", "a", 1)]  # so a tenth divides all

@@ -51,6 +51,7 @@ def test_a_child_gets_one_thread_where_openmp_cannot_end_its_team(monkeypatch, s
     assert torch.get_num_threads() == 1
 
 
+@pytest.mark.thorough
 def test_with_numba_turned_off_torch_does_the_work_and_the_rest_says_why_not(tmp_path):
     found, errors = observe("without_jit", tmp_path, NUMBA_DISABLE_JIT="1")
     expected = {name: host.public(one, but="ranking") for name, one in host.results("cpu").items()}

@@ -134,6 +134,7 @@ def at_work(parent, count):
     return list(before)
 
 
+@pytest.mark.thorough
 def test_ctrl_c_stops_every_solver(tmp_path):
     text = """
         import signal, networkx as nx, torch, gpu_twoc as tc

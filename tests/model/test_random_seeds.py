@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -19,6 +19,7 @@ from gpu_twoc.model.random_seeds import SeedDraw
 from tests import reference_draws as draws
 from tests.backends.test_weights_and_chance import cases, some_blocked
 from tests.test_estimation import MODELS, tiny_problem
+from tests.tiers import examples
 
 pytestmark = pytest.mark.filterwarnings("ignore:no 20-core")
 
@@ -117,7 +118,7 @@ def reference_times(case, size, blocked, sample):
     return np.array(replace(case, states=states[None]).times(0, blocked.tolist(), sample))
 
 
-@settings(max_examples=20)
+@examples(20)
 @given(case=cases(runs=(1,)), size=st.integers(0, 2))
 def test_every_option_equals_the_reference(target, case, size):
     blocked, samples = some_blocked(case)[0].astype(np.uint8), 37
@@ -161,6 +162,7 @@ def test_lanes_taken_alone_and_packed_agree(model, monkeypatch):
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.thorough(model=["share", "weight", "weighted"])
 def test_means_equal_those_of_all_seeds_and_draws(model):
     arguments, exact = tiny_problem(2, model)
     blocked, samples = (1, 4), 60_000

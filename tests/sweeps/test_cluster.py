@@ -27,6 +27,7 @@ def fatal_task(marker):
     return Fatal()
 
 
+@pytest.mark.thorough
 def test_a_cluster_equals_this_process_even_with_a_worker_killed_midway(tmp_path, monkeypatch):
     methods = ["random", "mcich", {"method": "degree", "shared": True}]
     config = grid(thresholds=[1, 2, 3, COOPERATING], methods=methods)

@@ -9,13 +9,14 @@ from pathlib import Path
 import networkx as nx
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_twoc as tc
 from gpu_twoc.sweeps import config, folder
 from gpu_twoc.sweeps.entries import seeding
 from tests.sweeps.grids import KARATE, WEIGHTED, assert_same_results, grid, snapshot, sweep_file
+from tests.tiers import examples
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 
@@ -59,7 +60,7 @@ def test_the_same_sweep_again_writes_nothing(finished):
     assert snapshot(finished) == before
 
 
-@settings(max_examples=8)
+@examples(8)
 @given(st.fixed_dictionaries({k: some_of(grid()[k]) for k in ("thresholds", "methods", "budgets")}))
 def test_a_widened_sweep_keeps_its_cells_and_equals_an_unbroken_one(
     unbroken, tmp_path_factory, part

@@ -139,6 +139,7 @@ def first_stands_still(marker):
     return Occupied()
 
 
+@pytest.mark.thorough
 def test_a_sweep_outlives_its_workers_and_keeps_a_late_one_of_another_version_out(queue, tmp_path):
     config = grid(thresholds=[1, 2, 3, 4])
     tc.sweep(config, tmp_path / "here")

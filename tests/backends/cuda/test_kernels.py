@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_twoc as tc
@@ -23,6 +23,7 @@ from tests.blocking.limits import limited, limits
 from tests.cases import INTERACTING_KINDS, THRESHOLD_KINDS, random_case, with_weights
 from tests.conftest import Target
 from tests.emulation import Emulator, compiler
+from tests.tiers import examples
 from tests.time.timed_cases import timed_case
 
 ROOT = Path(__file__).parents[3]
@@ -59,7 +60,7 @@ def deal(monkeypatch, team_degree, hub_degree, grid):
     monkeypatch.setattr(backend.CudaBackend.__init__, "__defaults__", (grid,))
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(
     seed=st.integers(0, 10**6),
     nodes=st.integers(1, 45),
@@ -102,7 +103,7 @@ def test_weights_and_draws_have_no_race_or_stray_access(watched, monkeypatch, ca
         assert torch.equal(ours.risk, theirs.risk)
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(**limits(), by_run=st.booleans(), nodes=st.integers(5, 120), budget=st.integers(0, 20))
 def test_limited_covering_has_no_race_or_stray_access(watched, monkeypatch, budget, **shape):
     monkeypatch.setattr(backend, "_NODES_PER_WARP", 50)
@@ -133,6 +134,7 @@ def test_the_trial_at_first_use_executes_every_line(tmp_path, monkeypatch):
     assert [line for line in report.splitlines() if "#####" in line] == []
 
 
+@pytest.mark.thorough
 def test_the_trial_at_first_use_runs_clean_under_the_sanitizers(tmp_path):
     """Under AddressSanitizer every tensor has guard zones, since torch takes it from malloc."""
     libraries = [

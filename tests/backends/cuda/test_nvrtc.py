@@ -38,6 +38,7 @@ def compiled(nvrtc, source, *more):
 
 
 @pytest.mark.parametrize("architecture", ["sm_80", "sm_90"])
+@pytest.mark.thorough(architecture=["sm_80"])
 def test_every_kernel_compiles_without_warnings_or_spills(nvrtc, architecture):
     source = driver.source()
     ok, log = compiled(nvrtc, source, f"-arch={architecture}", "--ptxas-options=-v", "--no-cache")

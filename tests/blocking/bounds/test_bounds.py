@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_twoc as tc
@@ -15,6 +15,7 @@ from gpu_twoc.blocking import bounds
 from gpu_twoc.blocking.methods import METHODS, check_options
 from tests.blocking.bounds import checker
 from tests.blocking.limits import limited, limits
+from tests.tiers import examples
 
 UNITS = None, 1, Fraction(1, 7)
 MONOTONE = st.sampled_from(["one", "all", "cooperative"])
@@ -27,7 +28,7 @@ def proof(outcome, budget, effort=1):
     return bounds.prove(runs, budget, effort, 10**9, lambda: None, claims).bound, claims
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(
     **limits(UNITS),
     kind=MONOTONE,
@@ -47,7 +48,7 @@ def test_no_bound_is_above_brute_force(budget, shared, **shape):
         assert budget or bound == value
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(**limits(UNITS), kind=MONOTONE, runs=st.integers(1, 2), budget=st.integers(1, 3))
 def test_the_proofs_check_in_exact_arithmetic(budget, **shape):
     sparse = shape["unit"] or shape["kind"] == "cooperative"  # the checker tries all subsets
@@ -56,7 +57,7 @@ def test_the_proofs_check_in_exact_arithmetic(budget, **shape):
     assert bound <= checker.proven(claims, budget) + untouched(problem)
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(**limits((None,)), contagions=st.integers(1, 2), budget=st.integers(1, 6))
 def test_the_proofs_from_cuts_check_in_exact_arithmetic(budget, **shape):
     problem = limited(nodes=40, degree=3, top=1, runs=1, kind="one", **shape)
@@ -165,6 +166,7 @@ def test_what_cannot_be_bounded_is_refused():
         tc.block(graph, [1, 2, 0, 0], 1, 1, bound="yes")
 
 
+@pytest.mark.thorough
 def test_on_jazz_no_bound_is_above_a_plan(networks):
     """The 48 instances of `experiments.ilp`, on which `search` is at or close to the optimum."""
     graph, shares = tc.load_dataset("jazz"), []

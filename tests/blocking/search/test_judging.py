@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_twoc as tc
@@ -17,6 +17,7 @@ from gpu_twoc.model.options import Model
 from tests.backends.test_weights_and_chance import cases
 from tests.cases import random_case
 from tests.model.test_random_seeds import reference_times
+from tests.tiers import examples
 
 
 def judge_of(case, target, **changed):
@@ -32,7 +33,7 @@ def encoded(plan):
     return (plan.T << np.arange(len(plan))).sum(1).astype(np.uint8)
 
 
-@settings(max_examples=15)
+@examples(15)
 @given(case=cases(runs=(1, 3)), unknown=st.booleans())
 def test_each_trial_has_its_own_plan_run_and_draw(target, case, unknown):
     rng, shape = np.random.default_rng(case.rng), (case.contagions, case.nodes)

@@ -116,6 +116,7 @@ def test_a_harmful_vaccination_is_left_out():
 
 @pytest.mark.parametrize("shared", [None, True])
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.thorough(shared=[True], model=MODELS[:-1])
 def test_the_same_rng_gives_the_same_plan_on_any_threads(model, shared, set_threads):
     arguments = random_case(1, nodes=150, runs=5, top=2, **model).arguments()
     found = []
@@ -135,6 +136,7 @@ def test_all_back_ends_give_the_same_plan(target):
 
 @pytest.mark.parametrize("shared", [None, True])
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.thorough(shared=[True], model=MODELS[1:])
 def test_a_plan_does_not_depend_on_the_other_budgets(model, shared):
     arguments = random_case(3, nodes=200, runs=2, top=2, **model).arguments()
     outcome = tc.simulate(**arguments)

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_twoc as tc
@@ -23,6 +23,7 @@ from tests.backends.test_weights_and_chance import cases, some_blocked
 from tests.cases import random_case, vaccinations
 from tests.enumeration import SEEDS
 from tests.test_estimation import MODELS, tiny_problem
+from tests.tiers import examples
 
 
 def optimum(exact, seed_sets, budget, allowed=range(3, 9), **options):
@@ -32,6 +33,7 @@ def optimum(exact, seed_sets, budget, allowed=range(3, 9), **options):
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("max_steps", [None, 2])
+@pytest.mark.thorough(max_steps=[2], model=[2, "share", "weight", "weighted"])
 def test_plans_are_close_to_the_optimum(model, max_steps):
     found = best = 0
     for seed in range(4):
@@ -92,7 +94,7 @@ def test_stored_draws_follow_the_reference_from_plan_to_plan(case, seed):
         assert builder.infections == sum(map(reference.new_infections, times))
 
 
-@settings(max_examples=15)
+@examples(15)
 @given(seed=st.integers(0, 999), directed=st.booleans())
 def test_dominators_give_each_gain(seed, directed):
     case = random_case(seed, nodes=25, runs=1, contagions=1, directed=directed, top=1, seeds=0.08)
@@ -122,7 +124,7 @@ def test_forests_have_the_mean_of_the_linear_model():
     assert risk == pytest.approx(exact.risk(SEEDS)[3:], abs=0.01)
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(case=cases(runs=(1, 3)), budget=st.integers(0, 5), shared=st.booleans())
 def test_every_option_together(case, budget, shared):
     case = replace(case, transmission=case.transmission or 0.7)

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_twoc as tc
@@ -14,6 +14,7 @@ from gpu_twoc.blocking import search
 from gpu_twoc.runtime import progress
 from tests.backends.test_weights_and_chance import cases, some_blocked
 from tests.cases import vaccinations
+from tests.tiers import examples
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(no node can reach|weights have no effect)")
 
@@ -26,13 +27,14 @@ MODELS = [
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.thorough(kind=[kind for kind in KINDS if "two seeds" in kind])
 def test_plans_are_close_to_the_optimum_and_estimates_agree(kind):
     excess, errors = np.array([Tiny.of(kind, seed).excess(1) for seed in (100, 101)]).T
     assert excess.mean() < 0.01
     assert abs(errors).max() < 4
 
 
-@settings(max_examples=15)
+@examples(15)
 @given(case=cases(runs=(1,)), budget=st.integers(0, 5), shared=st.sampled_from([None, True]))
 def test_every_option_together(case, budget, shared):
     given, rng = some_blocked(case)[0], np.random.default_rng(case.rng)
@@ -64,6 +66,7 @@ def villages():
 
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("model", MODELS[:3])
+@pytest.mark.thorough(directed=[True], model=MODELS[1:])
 def test_separators_are_found_that_degree_does_not_see(model, directed):
     graph = tc.as_graph(villages().to_directed(), directed=directed)
     seeds = tc.RandomSeeds(1) if model["threshold"] == 1 else tc.RandomSeeds(4, method="centola")
