@@ -73,7 +73,8 @@ def fractional_threshold(graph: Any, share: Any) -> Tensor:
 
     The count is rounded up exactly, so 0.07 of 100 neighbours is 7, and is at least 1. On a
     weighted graph it is that share of the incoming weight, as `float64`; but not on a timed one,
-    where a threshold counts sources.
+    where a threshold counts sources. It counts them under `transmission="weight"`, `"share"` and
+    `PerUnit` too, so for those pass `as_graph(graph, weight=False)` here.
 
     Args:
         graph: Anything that `as_graph` takes. If it is directed, incoming edges count.
