@@ -2,8 +2,8 @@
 
     python -m experiments.startup [JOB ...]
 
-Cold is one run with an empty kernel cache. Warm is the shorter of two with the installation's own
-cache, which is filled first. Both must print the same.
+A cold run has an empty kernel cache. A warm one has the installation's own, which is filled first.
+All must print the same. Each time is the median of three turns.
 """
 
 from __future__ import annotations
@@ -36,6 +36,7 @@ _COMMANDS = {
     "chance-example": "block example --threshold 1 --transmission 0.1 --budget 5 --runs 1",
     "compile": "compile",
 }
+_TURNS = 3
 _TUTORIALS = "tutorial", "ward"
 _JOBS = (*_COMMANDS, "python", *_TUTORIALS)
 
@@ -71,22 +72,18 @@ def job(name: str, folder: Path) -> tuple[str, list[str]]:
 
 
 def measure(title: str, arguments: list[str], folder: str) -> None:
-    """Torch is timed around each job, since a machine's speed drifts."""
-
-    def importing() -> float:
-        return run(["-c", "import torch"], folder)[0]
-
-    imports = [importing()]
-    cold, first = run(arguments, folder, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder))
-    imports.append(importing())
-    warm = [run(arguments, folder) for _ in range(2)]
-    torch = statistics.median([*imports, importing()])
-    if any(b"compiling" in done.stderr for _, done in warm):
-        raise AssertionError(f"`compile` left out a kernel that {arguments} needs")
-    if "compile" not in arguments and any(done.stdout != first.stdout for _, done in warm):
-        raise AssertionError(f"{arguments} printed different results")
-    seconds = cold, min(taken for taken, _ in warm), torch
-    print_row(title, *(f"{one:.1f} s" for one in seconds), times(cold / torch))
+    """Torch is timed in each turn, since a machine's speed drifts."""
+    turns = []
+    for _ in range(_TURNS):
+        cold, first = run(arguments, folder, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder))
+        warm, later = run(arguments, folder)
+        if b"compiling" in later.stderr:
+            raise AssertionError(f"`compile` left out a kernel that {arguments} needs")
+        if "compile" not in arguments and later.stdout != first.stdout:
+            raise AssertionError(f"{arguments} printed different results")
+        turns.append((cold, warm, run(["-c", "import torch"], folder)[0]))
+    cold, warm, torch = map(statistics.median, zip(*turns, strict=True))
+    print_row(title, *(f"{one:.1f} s" for one in (cold, warm, torch)), times(cold / torch))
 
 
 def run(
