@@ -8,6 +8,7 @@ from __future__ import annotations
 import base64
 import io
 import os
+import threading
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "gpu-twoc"}
 # font is asked for, though here the browser draws them.
 _LAST_RESORT = "Last Resort High-Efficiency"
 _WIDTH = 5.2  # inches: its text can still be read at the width of a telephone
+_drawing = threading.Lock()  # two threads in `rc_context` would leave its settings in place
 
 
 def check_page(path: str | os.PathLike[str], inputs: Iterable[Path] = ()) -> None:
@@ -57,7 +59,7 @@ def write_page(path: str | os.PathLike[str], template: str, **values: Any) -> No
 def picture(plot: Callable[..., Any], *data: Any, height: float = 3.1, **options: Any) -> str:
     """The address of a plot, whose legend comes on top of `height`."""
     spare = [_LAST_RESORT] * (_LAST_RESORT in fontManager.get_font_names())
-    with mpl.rc_context(_SVG | {"font.family": [*mpl.rcParams["font.family"], *spare]}):
+    with _drawing, mpl.rc_context(_SVG | {"font.family": [*mpl.rcParams["font.family"], *spare]}):
         figure, svg = Figure(layout="constrained"), io.BytesIO()
         legend = plot(*data, ax=figure.subplots(), **options).get_legend()
         box = legend.get_window_extent()
